@@ -1,0 +1,49 @@
+"""linkfield verify"""
+
+from argparse import ArgumentParser, Namespace
+from itertools import groupby
+from typing import TYPE_CHECKING
+
+from linkfield.cli import common
+from linkfield.verification.suite import GROUPS, verify
+
+if TYPE_CHECKING:
+    from linkfield.verification.verdicts import Check
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    groups = "; ".join(f"{name}: {purpose}" for name, purpose in GROUPS.items())
+    parser.add_argument("--only", action="append", metavar="GROUP", help=f"run only this group ({groups})")
+    parser.add_argument("--workers", type=int, help="number of processes (default: one for each core)")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: Namespace) -> int:
+    only = [group for given in args.only or [] for group in given.split(",")]
+    with common.progress_bar("verify") as progress:
+        report = verify(only, workers=args.workers, progress=progress)
+    if args.json:
+        checks = [{**vars(check), "verdict": check.verdict} for check in report.checks]
+        common.print_json({"passed": report.passed, "checks": checks})
+    else:
+        _print_table(report.checks)
+    return 0 if report.passed else 1
+
+
+def _print_table(checks: "list[Check]") -> None:
+    for group, members in groupby(checks, key=lambda check: check.group):
+        rows = list(members)
+        width = max(len(check.name) for check in rows)
+        print(f"\n{group}: {GROUPS[group]}")
+        print(f"  {'check':<{width}} {'value':>17} {'reference':>17} {'tolerance':>9}  verdict")
+        for check in rows:
+            bound = check.relation != "="
+            reference = f"{check.relation if bound else ''} {check.expected:.10g}"
+            tolerance = "" if bound else f"{check.tolerance:.2g}"
+            remark = "" if check.printed is None else f" (the paper: {check.printed})"
+            remark += "" if check.passed else f": {check.note}"
+            numbers = f"{check.value:>17.10g} {reference:>17} {tolerance:>9}"
+            print(f"  {check.name:<{width}} {numbers}  {check.verdict}{remark}")
+    failed = sum(not check.passed for check in checks)
+    errata = sum(check.verdict == "known erratum" for check in checks)
+    print(f"\n{len(checks) - failed} checks passed ({errata} of them known errata), {failed} failed")

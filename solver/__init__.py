@@ -1,0 +1,28 @@
+"""Particles joined by springs that form and break at random, and their aggregation-diffusion limit."""
+
+from linkfield._lazy import exports
+
+__version__ = "0.1.0"
+
+__getattr__, __all__ = exports(
+    __name__,
+    {
+        "errors": "ConvergenceError ResolutionWarning StabilityWarning",
+        "model": "Model",
+        "theory": "Onset onset Amplitude amplitude",
+        "results": "Result History",
+        "storage": "load",
+        "macro.run": "Evolution evolve SCHEMES",
+        "steady.state": "SteadyState steady_state",
+        "steady.stability": "stability",
+        "steady.continuation": "Branch branch",
+        "micro.run": "Simulation simulate",
+        "micro.statistics": "centre_of_mass recentre histogram ensemble",
+        "kinetic": "KineticEvolution evolve_kinetic",
+        "sweeps": "Sweep sweep",
+    },
+)
+
+
+def __dir__() -> list[str]:
+    return __all__

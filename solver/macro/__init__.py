@@ -1,0 +1,1 @@
+"""The aggregation-diffusion equation in time: the driver and its schemes."""

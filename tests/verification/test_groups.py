@@ -1,0 +1,16 @@
+"""Every task of `linkfield verify` is also a test."""
+
+import pytest
+
+from linkfield.verification.suite import GROUPS, tasks
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    "task",
+    [pytest.param(task, id=f"{group}: {name}") for group in GROUPS for name, task in tasks(group).items()],
+)
+def test_task(task):
+    checks = task()
+    assert checks
+    assert [check for check in checks if not check.passed] == []

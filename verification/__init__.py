@@ -1,0 +1,12 @@
+"""The checks that linkfield holds itself to, and the tools that hold other codes to them."""
+
+from linkfield._lazy import exports
+
+__getattr__, __all__ = exports(
+    __name__,
+    {
+        "verdicts": "Check",
+        "suite": "GROUPS Report verify",
+        "properties": "property_tests",
+    },
+)

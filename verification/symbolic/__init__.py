@@ -1,0 +1,1 @@
+"""The theory, derived by SymPy."""
