@@ -8,5 +8,7 @@ __getattr__, __all__ = exports(
         "verdicts": "Check",
         "suite": "GROUPS Report verify",
         "properties": "property_tests",
+        "manufactured": "Manufactured manufacture",
+        "falsify": "for_all",
     },
 )
