@@ -21,7 +21,7 @@ MASS_TOLERANCE = 1e-4  # twice the worst rounding of a file with five significan
 
 def centres(model: Model, cells: int) -> Array:
     """The cell centres along one axis. They are symmetric about 0 to the last bit."""
-    return (np.arange(cells) - (cells - 1) / 2) * (2 * model.L / cells)
+    return np.asarray((np.arange(cells) - (cells - 1) / 2) * (2 * model.L / cells), dtype=float)
 
 
 def mesh(model: Model, cells: int) -> tuple[Array, ...]:
