@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linkfield.errors import number
-from linkfield.potential import Array, Potential, Springs
+from linkfield.potential import Array, Potential, Springs, custom
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,7 +31,10 @@ class Model:
         The rates at which links form and break.
     potential
         Another U(r) in place of the springs: a formula in r, such as "-3*cos(r)", or a function.
+        It may have kinks, jumps and an integrable singularity at r = 0.
     """
+
+    __slots__ = ("__dict__", "__weakref__", "_link")  # vars(model) holds the parameters alone
 
     dim: int = 1
     L: float = 3.0
@@ -41,7 +44,7 @@ class Model:
     kappa: float = 2.0
     nu_f: float = 1.0
     nu_d: float = 1.0
-    potential: str | Callable[..., Any] | None = None
+    potential: str | Callable[..., Any] | None = dataclasses.field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         if isinstance(self.dim, bool) or self.dim not in (1, 2):
@@ -54,12 +57,22 @@ class Model:
             object.__setattr__(self, name, value)
         if self.R > self.L:
             raise ValueError(f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L")
-        self.link  # noqa: B018 - building the potential validates it
+        link: Potential = Springs(self.kappa, self.ell, self.R)
+        if self.potential is not None:
+            link = custom(self.potential, self.dim, self.constants)
+        object.__setattr__(self, "_link", link)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(vars(self).values())
 
     @property
     def link(self) -> Potential:
         """The energy of one link: `.U(r)` and its slope `.dU(r)`."""
-        return Springs(self.kappa, self.ell, self.R)
+        link: Potential = object.__getattribute__(self, "_link")
+        return link
 
     @property
     def volume(self) -> float:
