@@ -1,0 +1,112 @@
+"""The equation near the uniform state, to third order in the amplitude, for a general potential.
+
+A function on the box is a Laurent polynomial in X = exp(iπx/L) and Y = exp(iπy/L). The potential enters
+only through its modes, which stay symbols.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import Any
+
+import sympy as sp
+
+from linkfield.verification.symbolic.transform import L
+
+D = sp.Symbol("D", positive=True)
+X, Y, epsilon = sp.symbols("X Y epsilon")
+A, A_bar, B, B_bar = sp.symbols("A Abar B Bbar")  # of X, 1/X, Y and 1/Y
+growth = sp.Symbol("lambda", positive=True)
+
+
+def mode(*k: Any) -> sp.Symbol:
+    """The symbol of V̂_k. V is radial, so the signs and the order of the components do not matter."""
+    indices = ",".join(sorted((str(abs(component)) for component in k), reverse=True))
+    return sp.Symbol(rf"\hat V_{{{indices}}}", real=True)
+
+
+def right_hand_side(f: sp.Expr, dim: int) -> sp.Expr:
+    """DΔf + ∇·(f ∇V∗f)."""
+    waves = (X, Y)[:dim]
+
+    def slope(g: sp.Expr, wave: sp.Symbol) -> sp.Expr:
+        return sp.expand(sp.I * sp.pi / L * wave * g.diff(wave))
+
+    terms = sp.Add.make_args(sp.expand(f))
+    potential = (2 * L) ** dim * sum(mode(*_wave_vector(term, dim)) * term for term in terms)
+    return sum(slope(D * slope(f, wave) + sp.expand(f * slope(potential, wave)), wave) for wave in waves)
+
+
+def _wave_vector(term: sp.Expr, dim: int) -> list[sp.Expr]:
+    return [term.as_powers_dict().get(wave, sp.S.Zero) for wave in (X, Y)[:dim]]
+
+
+@cache
+def dispersion(*k: Any) -> sp.Expr:
+    """The growth rate of the mode k, from the linearised equation. The components may be symbols."""
+    wave = sp.Mul(*(base**power for base, power in zip((X, Y), k, strict=False)))
+    response = right_hand_side((2 * L) ** -len(k) + epsilon * wave, len(k))
+    return sp.factor(sp.powsimp(sp.expand(response.coeff(epsilon) / wave)))
+
+
+@dataclass(frozen=True)
+class NormalForm:
+    """dA/dt = λA + (own |A|² + other |B|²) A, and likewise for B. In 1D, `other` is 0.
+
+    The density is uniform + AX + BY + h[2, 0] A²X² + h[1, 1] ABXY + ..., with the conjugate terms.
+    """
+
+    h: dict[tuple[int, ...], sp.Expr]
+    own: sp.Expr
+    other: sp.Expr
+
+
+@cache
+def normal_form(dim: int) -> NormalForm:
+    """Reduce the equation to the amplitudes of its first modes, order by order."""
+    first = [A * X, A_bar / X, B * Y, B_bar / Y][: 2 * dim]
+    # Mass is conserved, so the products |A|² and |B|², which are constant in space, have no share.
+    products = [a * b for a, b in combinations_with_replacement(first, 2) if (a * b).has(X, Y)]
+    h = {product: sp.Dummy("h") for product in products}
+    second = sum(weight * product for product, weight in h.items())
+    rate = sp.expand(right_hand_side((2 * L) ** -dim + epsilon * sum(first) + epsilon**2 * second, dim))
+
+    # Second order: each amplitude grows at λ, and so a product of two at 2λ.
+    twice = 2 * dispersion(*(1, 0)[:dim])
+    solved = {}
+    for product, weight in h.items():
+        balance = sp.expand(rate.coeff(epsilon, 2).coeff(product) - twice * weight)
+        solved[weight] = sp.factor(-balance.subs(weight, 0) / balance.diff(weight))
+
+    # Third order: what falls back on the mode X drives A.
+    cubic = rate.coeff(epsilon, 3).coeff(X, 1).coeff(Y, 0)
+    own, other = (sp.factor(cubic.coeff(term).subs(solved)) for term in (A**2 * A_bar, A * B * B_bar))
+    shares = {tuple(map(int, _wave_vector(product, dim))): solved[weight] for product, weight in h.items()}
+    return NormalForm(shares, own, other)
+
+
+@cache
+def criteria() -> tuple[sp.Expr, sp.Expr]:
+    """c and d: the two cubic coefficients in 2D where λ = 0, without their common positive factor."""
+    form, factor = normal_form(2), 8 * sp.pi**2 * L**2
+    c, d = (sp.factor((g / factor).subs(D, -mode(1, 0))) for g in (form.own, form.other))
+    return c, d
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A steady state of the amplitude equations: |A|², and the growth rates of its disturbances."""
+
+    intensity: sp.Expr
+    rates: frozenset[sp.Expr]
+
+
+def pattern(name: str, own: sp.Expr, other: sp.Expr) -> Pattern:
+    """Stripes (B = 0, which is also the pattern in 1D) or squares (B = A), for given cubic coefficients."""
+    g, h, intensity = sp.symbols("g h intensity", cls=sp.Dummy)
+    flow = sp.Matrix([(growth + g * a**2 + h * b**2) * a for a, b in ((A, B), (B, A))])
+    state = {A: sp.sqrt(intensity), B: {"stripes": 0, "squares": sp.sqrt(intensity)}[name]}
+    (saturated,) = sp.solve(sp.cancel(flow[0] / A).subs(state), intensity)
+    rates = flow.jacobian([A, B]).subs(state).subs(intensity, saturated).eigenvals()
+    given = {g: own, h: other}
+    return Pattern(saturated.subs(given), frozenset(sp.factor(rate).subs(given) for rate in rates))
