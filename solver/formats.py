@@ -1,0 +1,234 @@
+"""Attributes and named arrays, in NetCDF and in CSV. docs/file-formats.md describes both."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Any]]  # name: (names of the axes, array)
+Contents: TypeAlias = tuple[dict[str, Any], dict[str, Any]]  # attributes, arrays
+
+BLOCK = 2**20  # bytes of an array that are copied, and checksummed, at a time
+_DECLARATION = re.compile(r"(\w+) ([\w/]+)\((.*?)\)(?: =(.*))?")
+
+
+@dataclass
+class Stored:
+    """An array that stays on disk, of which slices are read: a file of raw values, or a NetCDF variable."""
+
+    path: Path
+    dtype: np.dtype[Any]
+    shape: tuple[int, ...]
+    variable: str | None = None
+    run_id: str | None = None
+
+    def __getitem__(self, rows: slice) -> Any:
+        start, stop, _ = rows.indices(self.shape[0])
+        with self.path.open("rb") as stream:
+            if self.variable is None:
+                shape = (stop - start, *self.shape[1:])
+                return np.fromfile(
+                    stream, self.dtype, math.prod(shape), offset=start * row_bytes(self)
+                ).reshape(shape)
+            import h5py
+
+            with h5py.File(stream) as file:
+                if _plain(file.attrs.get("run_id")) != self.run_id or self.variable not in file:
+                    raise ValueError(f"{self.path} has been overwritten, so these snapshots are gone")
+                return file[self.variable][start:stop]
+
+
+def row_bytes(array: Any) -> int:
+    return int(array.dtype.itemsize * math.prod(array.shape[1:]))
+
+
+def size(array: Any) -> int:
+    return int(array.shape[0] * row_bytes(array))
+
+
+def blocks(array: Any) -> Iterator[slice]:
+    """Slices of the first axis that cover an array, a few megabytes at a time."""
+    step = 8 * max(1, BLOCK // max(1, row_bytes(array))) if row_bytes(array) < BLOCK else 1
+    return (slice(start, min(start + step, array.shape[0])) for start in range(0, array.shape[0], step))
+
+
+class _Patient(io.FileIO):
+    """A file that keeps its failure to itself, because HDF5 can crash after a write that fails."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return len(data)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = self.failure or error
+            return 0
+
+    def check(self) -> None:
+        if self.failure:
+            raise self.failure
+
+
+def write_netcdf(
+    path: Path, attributes: dict[str, Any], variables: Variables, poll: Callable[[], None]
+) -> None:
+    """Write a NetCDF-4 file. `poll` is called between the blocks of a long series of snapshots."""
+    import h5netcdf
+    import h5py
+
+    with _Patient(path, "w+") as stream:
+        with h5netcdf.File(stream, "w") as file:
+            file.attrs.update(attributes)
+            sizes = {
+                a: n for axes, array in variables.values() for a, n in zip(axes, array.shape, strict=True)
+            }
+            file.dimensions = sizes
+            for name, (axes, array) in variables.items():
+                kind, options = array.dtype.kind, {}
+                dtype = {"U": h5py.string_dtype(), "b": np.dtype("i1")}.get(kind, array.dtype)
+                if axes and kind != "U" and all(array.shape):
+                    rows = min(array.shape[0], max(1, BLOCK // row_bytes(array)))
+                    options = {"fletcher32": True, "chunks": (rows, *array.shape[1:])}
+                variable = file.create_variable(name, axes, dtype, **options)
+                if kind == "b":
+                    variable.attrs["dtype"] = "bool"  # xarray's convention
+                for part in blocks(array) if axes else [...]:
+                    variable[part] = array[part].astype(dtype, copy=False)
+                    stream.check()
+                    if isinstance(array, Stored) and isinstance(part, slice) and part.start:
+                        poll()
+        stream.check()
+
+
+def read_netcdf(path: Path) -> Contents:
+    import h5py
+
+    arrays: dict[str, Any] = {}
+    with path.open("rb") as stream, h5py.File(stream) as file:
+        attributes = {name: _plain(value) for name, value in file.attrs.items()}
+        ours = "linkfield_format" in attributes
+        for name in [*file, *(f"checkpoint/{name}" for name in file.get("checkpoint", ()))] if ours else []:
+            item = file[name]
+            if isinstance(item, h5py.Group) or "not a netCDF variable" in str(item.attrs.get("NAME")):
+                continue
+            if name.startswith("snapshot_"):
+                arrays[name] = Stored(path, item.dtype, item.shape, name, attributes.get("run_id"))
+            elif h5py.check_string_dtype(item.dtype):
+                arrays[name] = np.array(item.asstr("utf-8")[()], dtype=str)
+            else:
+                arrays[name] = np.array(item[()], bool if _plain(item.attrs.get("dtype")) == "bool" else None)
+    return attributes, arrays
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if getattr(value, "size", 0) == 1 else value
+    return value.decode() if isinstance(value, bytes) else value
+
+
+def write_csv(path: Path, attributes: dict[str, Any], variables: Variables) -> None:
+    """Write the main arrays as a table, and all the rest in comment lines below it."""
+    columns: dict[str, Any] = {}
+    if "positions" in variables:
+        columns = dict(zip("xy", variables["positions"][1].T, strict=False))
+        tabled = ["positions"]
+    else:
+        main = (variables[name] for name in ("status", "Q", "density") if variables.get(name, [()])[0])
+        over, like = next(main, ((), np.empty(())))
+        tabled = [name for name, (axes, _) in variables.items() if axes == over or name in over]
+        for name in sorted(tabled, key=lambda name: (*over, name).index(name)):
+            axes, array = variables[name]
+            spread = array.reshape(
+                [n if axis in axes else 1 for axis, n in zip(over, like.shape, strict=True)]
+            )
+            columns[name] = np.broadcast_to(spread, like.shape).ravel()
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(",".join(columns) + "\n")
+        for part in blocks(next(iter(columns.values()))):
+            cells = [_cells(column[part]) for column in columns.values()]
+            file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
+        file.writelines(f"# {name} = {json.dumps(value)}\n" for name, value in attributes.items())
+        for name, (axes, array) in variables.items():
+            sizes = " ".join(f"{axis}={n}" for axis, n in zip(axes, array.shape, strict=True))
+            file.write(f"# {'str' if array.dtype.kind == 'U' else array.dtype} {name}({sizes})")
+            if name not in tabled:
+                flat = array.ravel()
+                lines = (" ".join(_cells(flat[i : i + 1000], json.dumps)) for i in range(0, flat.size, 1000))
+                file.write(" = " + "\n# + ".join(lines))
+            file.write("\n")
+        file.write("# end\n")
+
+
+def _cells(array: Any, quote: Callable[[str], str] = lambda text: '"' + text.replace('"', '""') + '"') -> Any:
+    values = (array.astype(int) if array.dtype.kind == "b" else array).tolist()
+    return map(quote if array.dtype.kind == "U" else repr, values)
+
+
+def read_csv(path: Path) -> Contents:
+    """Read what `write_csv` wrote, also after an editor or a spreadsheet has saved it again."""
+    raw = path.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
+    marker = re.search(r"# linkfield_format = \d+", text)
+    if not marker:
+        return {}, {}
+    lines = [line for line in map(str.strip, re.split(r"\r\n?|\n", text)) if line.strip(',;\t" ')]
+    table = [line for line in lines if not line.startswith(("#", '"#'))]
+    separator = max(",;\t", key=table[0].count)
+    notes = [
+        (",".join(next(csv.reader([line], delimiter=separator))) if line[0] == '"' or '""' in line else line)
+        .rstrip(",;\t")[1:]
+        .strip()
+        for line in lines
+        if line.startswith(("#", '"#'))
+    ]
+    attributes = {m[1]: json.loads(m[2]) for note in notes if (m := re.fullmatch(r"(\w+) = (.*)", note))}
+    if "end" not in notes:
+        raise ValueError("its last line, '# end', is missing, so it was cut short")
+    rows = csv.reader(table, delimiter=separator, skipinitialspace=True)
+    columns = {name.strip(): cells for name, *cells in zip(*rows, strict=True)}
+    found = [
+        m.groups() for m in map(_DECLARATION.fullmatch, "\n".join(notes).replace("\n+", "").split("\n")) if m
+    ]
+    sizes = {name: dict(axis.split("=") for axis in axes.split()) for _, name, axes, _ in found}
+    over = max((sizes[name] for _, name, _, values in found if values is None), key=len)
+    arrays = {}
+    for dtype, name, _, values in found:
+        shape = tuple(map(int, sizes[name].values()))
+        if values is not None:
+            cells = (
+                [json.loads(s) for s in re.findall(r'"(?:\\.|[^"\\])*"', values)]
+                if dtype == "str"
+                else values.split()
+            )
+            arrays[name] = _parse(cells, dtype).reshape(shape)
+        elif name == "positions":
+            arrays[name] = np.column_stack([_parse(columns[c], dtype) for c in "xy"[: shape[1]]]).reshape(
+                shape
+            )
+        else:
+            array = _parse(columns[name], dtype).reshape(tuple(map(int, over.values())))
+            if name in over:  # a coordinate, which is repeated along the other axes
+                array = np.moveaxis(array, list(over).index(name), 0).reshape(*shape, -1)
+                if (array != array[:, :1]).any() or (name in "xy" and (np.diff(array[:, 0]) <= 0).any()):
+                    raise ValueError(f"its rows are no longer in the order of {name}")
+            arrays[name] = array[:, 0] if name in over else array
+    return attributes, arrays
+
+
+def _parse(cells: Any, dtype: str) -> Any:
+    return np.array(cells, dtype=int).astype(bool) if dtype == "bool" else np.array(cells, dtype=dtype)
