@@ -1,10 +1,13 @@
 """Driving a run in time to its end, with progress, snapshots and checkpoints."""
 
+import copy
 import math
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, Protocol, TypedDict, TypeVar
+from typing import Any, Protocol, TypedDict, TypeVar, cast
 
+from linkfield.checkpoints import Interrupts, Output
+from linkfield.errors import ConvergenceError
 from linkfield.results import Result
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
@@ -50,12 +53,67 @@ def drive(
     save_every: float | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> R_co:
-    """Advance `run` until it is done."""
-    while not run.done:
-        run.advance(math.inf)
-        if progress:
-            progress(run.fraction())
-    result = run.result()
-    if output is not None:
-        result.save(output)
-    return result
+    """Advance `run` until it is done.
+
+    Parameters
+    ----------
+    output
+        A .nc or .csv file, which holds a checkpoint while the run lasts, and then its result.
+    resume
+        Go on from the checkpoint in `output`. With no file there, start; with a finished one, return it.
+    save_every
+        Store a snapshot in `output` at the start, at every multiple of this time, and at the end.
+    progress
+        Called now and then with the fraction that is done.
+    """
+    if output is None and not resume and save_every is None:
+        with Interrupts() as interrupts:  # compiled code can mistake a Ctrl-C for an error of its own
+            while not run.done:
+                with interrupts.impatient():
+                    run.advance(math.inf)
+                if progress:
+                    progress(run.fraction())
+                interrupts.check()
+        return run.result()
+    file = Output(output, run.result(), resume, save_every)
+    if file.found and not file.found.partial:
+        return cast(R_co, file.found)
+    if file.found:
+        file.restore(run.restore)
+    with Interrupts() as interrupts:
+        try:
+            _advance(run, file, interrupts, progress)
+            return file.finish(run.result(), interrupts.check)
+        except ConvergenceError:
+            file.abandon()
+            raise
+        except KeyboardInterrupt:
+            raise file.interrupted() from None
+        finally:
+            file.tidy()
+
+
+def _advance(run: Run[Any], file: Output, interrupts: Interrupts, progress: Any) -> None:
+    start = file.start, copy.deepcopy(run.state())
+    consistent = True
+    try:
+        file.snapshot(run.t, run.snapshot, run.done)
+        while not run.done:
+            consistent = False
+            with interrupts.impatient():
+                run.advance(file.next_snapshot())
+            consistent = True
+            file.snapshot(run.t, run.snapshot, run.done)
+            if progress:
+                progress(run.fraction())
+            if not run.done:
+                interrupts.check()
+                if file.due():
+                    file.checkpoint(run.result(), run.state())
+    except KeyboardInterrupt:
+        if consistent and not run.done:
+            file.checkpoint(run.result(), run.state())
+        elif not file.written:  # stopped by force, most likely while compiling
+            file.series.clear()
+            file.checkpoint(*start)
+        raise

@@ -7,14 +7,14 @@ import shutil
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import MISSING, dataclass, fields
-from functools import cached_property
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
 import linkfield
-from linkfield import formats, grid
+from linkfield import formats, grid, piecewise
 from linkfield.formats import Stored, Variables
 from linkfield.model import Model
 from linkfield.potential import Array
@@ -24,7 +24,6 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 FORMAT = 1
 SUFFIXES = (".nc", ".csv")
-POTENTIAL_SAMPLES = 2049
 
 
 def resolve(path: PathLike) -> Path:
@@ -97,29 +96,28 @@ def sync(path: Path) -> None:
 
 @dataclass(eq=False, repr=False)
 class _Sampled:
-    """Stands in for a potential that was given as a function: a cubic spline through its stored values."""
+    """Stands in for a potential that was a function: its values at the Gauss nodes of its smooth pieces."""
 
-    r: Array
+    edges: Array
     U: Array
 
-    @cached_property
-    def spline(self) -> Any:
-        from scipy.interpolate import CubicSpline
-
-        return CubicSpline(self.r[np.isfinite(self.U)], self.U[np.isfinite(self.U)])
-
-    def __call__(self, r: Array) -> Any:
-        return self.spline(r)
+    def __call__(self, r: Array) -> Array:
+        piece = np.searchsorted(self.edges[1:-1], r)
+        a, b, level = self.edges[piece], self.edges[piece + 1], self.U[:, 16]
+        series = ((self.U - level[:, None]) @ piecewise.TO_SERIES).T[:, piece]
+        values = level[piece] + np.polynomial.legendre.legval((2 * r - a - b) / (b - a), series, tensor=False)
+        return np.where(r <= self.edges[-1], values, np.nan)
 
     def __repr__(self) -> str:
-        return f"<function interpolated from {len(self.r)} stored values>"
+        return f"<function read from a file, known up to r = {self.edges[-1]}>"
 
 
-def _sampled(model: Model) -> _Sampled:
-    if isinstance(model.potential, _Sampled) and model.potential.r[-1] == model.R:
-        return model.potential
-    r = np.linspace(0, model.R, POTENTIAL_SAMPLES)
-    return _Sampled(r, model.link.U(r))
+@lru_cache(maxsize=4)
+def _sampled(link: Any) -> _Sampled:
+    if isinstance(link.given, _Sampled) and link.given.edges[-1] == link.R:
+        return link.given
+    edges = piecewise.fit(link.U, 0.0, link.R, link.dim).edges
+    return _Sampled(edges, link.U(edges[:-1, None] + np.outer(np.diff(edges), (piecewise.NODES + 1) / 2)))
 
 
 def _json(value: Any) -> str:
@@ -134,7 +132,7 @@ def identity(result: Result) -> dict[str, Any]:
     """All that decides the outcome of a run, as plain values by name."""
     model = {item.name: getattr(result.model, item.name) for item in fields(Model)}
     if callable(result.model.potential):
-        model["potential"] = f"function:{digest(_sampled(result.model).U.tobytes())}"
+        model["potential"] = f"function:{digest(_sampled(result.model.link).U.tobytes())}"
     return dict(json.loads(_json({"result_type": type(result).__name__, **result.settings, **model})))
 
 
@@ -172,8 +170,9 @@ def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:
             if axis in ("x", "y", "x1", "x2") and axis not in variables:
                 variables[axis] = ((axis,), grid.centres(result.model, size))
     if callable(result.model.potential):
-        table = _sampled(result.model)
-        variables |= {"potential_r": (("potential_r",), table.r), "potential_U": (("potential_r",), table.U)}
+        table = _sampled(result.model.link)
+        variables["potential_edges"] = (("potential_edges",), table.edges)
+        variables["potential_U"] = (("potential_piece", "potential_node"), table.U)
     return attributes, variables
 
 
@@ -230,7 +229,7 @@ def load(path: PathLike) -> Any:
     -------
     Result
         Of the class that was saved. A checkpoint has `partial` set. Snapshots stay on disk until they
-        are used. A potential that was a function comes back as a spline through its stored values.
+        are used. A potential that was a function comes back as an interpolant, for r <= R.
 
     Raises
     ------
@@ -277,7 +276,7 @@ def _rebuild(path: Path, attributes: dict[str, Any], arrays: dict[str, Any]) -> 
         raise ValueError(f"{attributes['result_type']} is no kind of result")
     potential = attributes.get("potential")
     if "potential_U" in arrays:
-        potential = _Sampled(arrays.pop("potential_r"), arrays.pop("potential_U"))
+        potential = _Sampled(arrays.pop("potential_edges"), arrays.pop("potential_U"))
     numbers = {item.name: attributes[item.name] for item in fields(Model) if item.name != "potential"}
     found: dict[str, Any] = dict.fromkeys(json.loads(attributes["absent"]))
     found |= {name: json.loads(attributes[name]) for name in ("settings", "stats")}
