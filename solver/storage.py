@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import MISSING, dataclass, fields
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -132,7 +132,7 @@ def identity(result: Result) -> dict[str, Any]:
     """All that decides the outcome of a run, as plain values by name."""
     model = {item.name: getattr(result.model, item.name) for item in fields(Model)}
     if callable(result.model.potential):
-        model["potential"] = f"function:{digest(_sampled(result.model.link).U.tobytes())}"
+        model["potential"] = f"function:{digest(_sampled(cast(Any, result.model.link)).U.tobytes())}"
     return dict(json.loads(_json({"result_type": type(result).__name__, **result.settings, **model})))
 
 
@@ -170,7 +170,7 @@ def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:
             if axis in ("x", "y", "x1", "x2") and axis not in variables:
                 variables[axis] = ((axis,), grid.centres(result.model, size))
     if callable(result.model.potential):
-        table = _sampled(result.model.link)
+        table = _sampled(cast(Any, result.model.link))
         variables["potential_edges"] = (("potential_edges",), table.edges)
         variables["potential_U"] = (("potential_piece", "potential_node"), table.U)
     return attributes, variables

@@ -84,7 +84,7 @@ def sweep(
     model
         The parameters that stay fixed (default: `Model()`).
     vary
-        The values of each varied parameter of the model or the solver: `{"D": [0.03, 0.04], "seed": range(8)}`.
+        Values for parameters of the model or the solver: `{"D": [0.03, 0.04], "seed": range(8)}`.
     workers
         The number of local processes. None means one for each core, and 1 this process alone.
     executor
