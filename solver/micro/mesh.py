@@ -1,0 +1,88 @@
+"""Particle-mesh forces: cloud-in-cell weights both ways, and the macro solver's convolution between."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from linkfield import grid
+from linkfield.jit import kernel
+from linkfield.micro.engine import Engine
+from linkfield.model import Model
+from linkfield.potential import Array
+
+u = np.uint64
+
+
+def default_cells(model: Model, n: int) -> int:
+    """Enough nodes on an axis for forces within 1% rms on clustered states."""
+    return 2048 if model.dim == 1 else 160
+
+
+@kernel(inline="always")
+def _locate(x: float, L: float, cells: int) -> tuple[Any, Any, float]:
+    """The nodes on either side of x, and the weight of the second."""
+    s = (x + L) * (cells / (2 * L))
+    node = min(int(s), cells - 1)
+    return u(node), u(node + 1 if node + 1 < cells else 0), s - node
+
+
+@kernel(fastmath={"contract"})
+def _deposit(x: Array, L: float, mass: Array) -> None:
+    cells = mass.shape[1]
+    for i in range(x.shape[1]):
+        c, d, t = _locate(x[-1, i], L, cells)
+        if len(x) == 1:
+            mass[0, c] += 1 - t
+            mass[0, d] += t
+        else:
+            a, b, s = _locate(x[0, i], L, cells)
+            mass[a, c] += (1 - s) * (1 - t)
+            mass[a, d] += (1 - s) * t
+            mass[b, c] += s * (1 - t)
+            mass[b, d] += s * t
+
+
+@kernel(fastmath={"contract"})
+def _interpolate(x: Array, L: float, field: Any, unit: float, out: Array) -> None:
+    cells = field.shape[2]
+    for i in range(x.shape[1]):
+        c, d, t = _locate(x[-1, i], L, cells)
+        if len(x) == 1:
+            out[0, i] = unit * ((1 - t) * field[0, 0, c] + t * field[0, 0, d])
+        else:
+            a, b, s = _locate(x[0, i], L, cells)
+            for k in range(2):
+                near = (1 - t) * field[k, a, c] + t * field[k, a, d]
+                out[k, i] = unit * ((1 - s) * near + s * ((1 - t) * field[k, b, c] + t * field[k, b, d]))
+
+
+class Mesh(Engine):
+    """Mesh forces at epsilon = 0. The kernel is odd, so no particle pushes itself and the total is 0."""
+
+    def __init__(self, model: Model, positions: Array, cells: int) -> None:
+        super().__init__(model, positions)
+        modes = grid.modes(model.dim, cells)
+        symbol = grid.symbol(model, cells) * (cells**model.dim / model.volume / (self.n - 1))
+        for k in modes:  # undo the smoothing by the weights, in the least-squares sense over their aliases
+            symbol *= (np.sinc(k / cells) ** 2 / (1 - 2 / 3 * np.sin(np.pi * k / cells) ** 2)) ** 2
+        gradient = np.array([np.where(2 * abs(k) == cells, 0, -np.pi / model.L * k) * symbol for k in modes])
+        # Single precision is far finer than the mesh. Scaling keeps it in range, in any units.
+        self.unit = float(abs(gradient).max()) or 1.0
+        self.multiplier = (
+            (1j * gradient / self.unit).astype(np.complex64).reshape(model.dim, -1, cells // 2 + 1)
+        )
+        self.counts = {"cells": cells}
+        self.mass, self.out = np.empty((cells ** (model.dim - 1), cells)), np.empty_like(self.x)
+
+    def cost(self) -> float:
+        return self.x.size + self.mass.size + 2000.0
+
+    def drift(self) -> Iterator[Array]:
+        self.mass[:] = 0
+        _deposit(self.x, self.model.L, self.mass)
+        spectrum = self.multiplier * fft.rfft2(self.mass.astype(np.float32))
+        field = fft.irfft2(spectrum, self.mass.shape, overwrite_x=True)
+        _interpolate(self.x, self.model.L, field, self.unit, self.out)
+        yield self.out
