@@ -1,5 +1,7 @@
 """The periodic grid: its cell centres, densities on it, and the convolution with V."""
 
+import hashlib
+import warnings
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from linkfield import formula
-from linkfield.errors import choice, count
+from linkfield.errors import ResolutionWarning, choice, count
 from linkfield.model import Model
 from linkfield.potential import Array
 
@@ -17,6 +19,7 @@ Density: TypeAlias = ArrayLike | Callable[..., Any] | str | None
 
 KERNELS = ("exact", "corners")
 MASS_TOLERANCE = 1e-4  # twice the worst rounding of a file with five significant digits
+COARSE = 1e-3  # the weight of the shortest waves, relative to the mean, that earns a warning
 
 
 def centres(model: Model, cells: int) -> Array:
@@ -125,3 +128,26 @@ def convolve(multiplier: Array, f: Array) -> Array:
 def order_parameter(f: Array) -> float:
     """Q: the amplitude of the first x mode, 2 |mean of f exp(i pi x/L)|."""
     return float(2 * abs(fft.rfft(f.reshape(len(f), -1).mean(axis=1))[1]) / len(f))
+
+
+def source(model: Model, cells: int, given: Callable[..., Any] | str) -> Callable[[float], Array]:
+    """A source term at the cell centres, as a function of time."""
+    function, points = as_function("source", given, model, "t"), mesh(model, cells)
+    return lambda t: function(*points, t)
+
+
+def digest(values: Array) -> str:
+    """A short name for an array's contents, by which a checkpoint knows its own run."""
+    return "sha256:" + hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:16]
+
+
+def warn_if_coarse(f: Array) -> None:
+    """Warn, at the caller's caller, if the shortest waves on the grid still matter to the density."""
+    sizes, cells = abs(fft.rfftn(f)), len(f)
+    short = sum(k**2 for k in modes(f.ndim, cells)) >= (0.4 * cells) ** 2
+    if (share := sizes[short].max(initial=0.0) / sizes.max()) > COARSE:
+        message = (
+            f"cells = {cells} is too coarse for this solution: its shortest waves have {share:.1%} of the "
+            f"weight of its mean. Run again with cells = {2 * cells} or more, and compare"
+        )
+        warnings.warn(message, ResolutionWarning, stacklevel=3)

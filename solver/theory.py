@@ -63,7 +63,7 @@ class Amplitude:
 
 
 def onset(model: Model) -> Onset:
-    """Find the threshold in D, the first unstable mode and the kind of transition. `model.D` plays no part."""
+    """Find the threshold in D, the first unstable mode and the kind of transition, whatever `model.D` is."""
     k_x, k_y = _candidates(model)
     V = model.V_hat(k_x, k_y)
     first = int(V.argmin())

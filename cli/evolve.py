@@ -1,0 +1,29 @@
+"""linkfield evolve"""
+
+from argparse import ArgumentParser, Namespace
+
+import linkfield as lf
+from linkfield.cli import common
+
+FLAGS: common.Flags = {
+    "cells": (common.whole, "cells along each axis (default 100)"),
+    "initial": (str, "initial density: a formula in x (and y), or a file"),
+    "t_end": (float, "stop at this time"),
+    "steady_tol": (float, "stop when xi* falls below this (default 1e-7, unless --t-end is given)"),
+    "scheme": (str, "implicit (default), upwind or spectral"),
+    "kernel": (str, "exact (default), or the paper's corners"),
+    "rtol": (float, "relative error allowed in time (default 1e-6)"),
+    "dt": (float, "a fixed step, in place of error control"),
+    "source": (str, "source term: a formula in x (and y) and t"),
+    "max_steps": (common.whole, "limit on steps (default 50000; upwind: 20 million)"),
+}
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    common.add_flags(parser, "model", common.MODEL)
+    common.add_flags(parser, "run", FLAGS)
+    common.add_output(parser, in_time=True)
+
+
+def run(args: Namespace) -> int:
+    return common.solve_in_time(lf.evolve, FLAGS, args)

@@ -1,0 +1,74 @@
+"""The Scharfetter-Gummel flux (doi:10.1109/T-ED.1969.16566).
+
+Across the face after cell i, with p = (potential[i+1] - potential[i])/D and B(p) = p/(exp(p) - 1),
+
+    flux = D/dx² (B(p) f[i] - B(-p) f[i+1]).
+
+It vanishes exactly when f is proportional to exp(-potential/D). The two factors are the rates at which mass
+hops `FORTH` and `BACK` over the face. `MOBILITY` is minus the derivative of the flux by the potential's jump.
+"""
+
+import math
+
+import numpy as np
+
+from linkfield.jit import kernel
+from linkfield.macro.periodic import ahead, behind, copy, directions
+from linkfield.potential import Array
+
+FORTH, BACK, MOBILITY = range(3)
+
+
+@kernel(fastmath={"contract"})
+def set_rates(f: Array, potential: Array, n: int, D: float, scale: float, rates: Array) -> None:
+    """Fill rates[direction, FORTH | BACK | MOBILITY, cell], with `scale` in the place of D/dx²."""
+    p, f_next = np.empty(len(f)), np.empty(len(f))
+    for direction in range(directions(f, n)):
+        forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
+        ahead(potential, n, direction, p)
+        ahead(f, n, direction, f_next)
+        steep, inverse = 0, 1 / D
+        for i in range(len(f)):
+            p[i] = (p[i] - potential[i]) * inverse
+            steep += abs(p[i]) > 0.5
+        for i in range(len(f)):  # the series of B(p) + p/2 is exact to round-off for |p| <= 0.5
+            s = p[i] * p[i]
+            even = 1 / 47900160 + s * (-691 / 1307674368000 + s * (1 / 74724249600))
+            even = 1 + s * (1 / 12 + s * (-1 / 720 + s * (1 / 30240 + s * (-1 / 1209600 + s * even))))
+            odd = p[i] * (1 / 6 + s * (-1 / 180 + s * (1 / 5040)))
+            forth[i], back[i] = scale * (even - p[i] / 2), scale * (even + p[i] / 2)
+            mobility[i] = scale * inverse * ((0.5 - odd) * f[i] + (0.5 + odd) * f_next[i])
+        if not steep:
+            continue
+        for i in range(len(f)):
+            size = abs(p[i])
+            if size > 0.5:
+                decay = math.exp(-size)
+                down = size / (1 - decay)
+                up = down * decay
+                share = up * (down - 1) / size  # -B'(size)
+                a, b, share = (up, down, share) if p[i] > 0 else (down, up, 1 - share)
+                forth[i], back[i] = scale * a, scale * b
+                mobility[i] = scale * inverse * (share * f[i] + (1 - share) * f_next[i])
+
+
+@kernel()
+def add_outflow(rates: Array, v: Array, push: Array, n: int, out: Array) -> None:
+    """out = v + the net outflow of v at these rates.
+
+    If `push` is not empty, it is a small change of the potential, and its flux is included.
+    """
+    flux, other = np.empty(len(v)), np.empty(len(v))
+    copy(v, out)
+    for direction in range(directions(v, n)):
+        forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
+        ahead(v, n, direction, other)
+        for i in range(len(v)):
+            flux[i] = forth[i] * v[i] - back[i] * other[i]
+        if len(push):
+            ahead(push, n, direction, other)
+            for i in range(len(v)):
+                flux[i] -= mobility[i] * (other[i] - push[i])
+        behind(flux, n, direction, other)
+        for i in range(len(v)):
+            out[i] += flux[i] - other[i]
