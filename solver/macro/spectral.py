@@ -67,9 +67,9 @@ class Spectral:
     arrays: ClassVar[int] = (2 * SWEEPS + 16) * STAGES
 
     def __init__(self, problem: Problem, density: Array) -> None:
-        model, symbol = problem.model, problem.symbol.ravel()
-        self.problem, self.shape, self.axes = problem, density.shape, tuple(range(-model.dim, 0))
-        k = np.array(np.broadcast_arrays(*grid.modes(model.dim, problem.cells))).reshape(model.dim, -1)
+        model, symbol, dim = problem.model, problem.symbol.ravel(), density.ndim
+        self.problem, self.shape, self.axes = problem, density.shape, tuple(range(-dim, 0))
+        k = np.array(np.broadcast_arrays(*grid.modes(dim, problem.cells))).reshape(dim, -1)
         self.ring = np.abs(k).max(axis=0).astype(int)
         self.gradient = 1j * np.pi / model.L * k * (2 * np.abs(k) < problem.cells)
         self.force = self.gradient * symbol
@@ -190,7 +190,7 @@ class Spectral:
         # Enough for a geometric decay of the present modes, and for the sharpest cluster that may follow:
         # a Gaussian of variance D / max V''.
         curvature = np.diff(model.V(np.linspace(0, model.R, 65)), 2).max() * (64 / model.R) ** 2
-        k_max = math.sqrt(-2 * math.log(rtol) * max(curvature, 0) / model.D) if model.D else 0
+        k_max = math.sqrt(-2 * math.log(rtol) * max(curvature, 0) / model.D)
         geometric = cells * math.log(rtol) / math.log(min(tail, 0.1))
         needed = max(1.5 * cells, 1.25 * geometric, 2.5 * k_max * model.L / math.pi)
         raise ConvergenceError(
