@@ -13,12 +13,13 @@ from linkfield.errors import ConvergenceError, choice, count, number, require_me
 from linkfield.macro.implicit import Implicit
 from linkfield.macro.measures import COLUMNS, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
+from linkfield.macro.spectral import Spectral
 from linkfield.macro.upwind import Upwind
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import History, Recorder, Result, axes
 
-SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind}
+SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}
 
 STEADY_TOL = 1e-7
 _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
