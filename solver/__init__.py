@@ -14,7 +14,7 @@ __getattr__, __all__ = exports(
         "storage": "load",
         "macro.run": "Evolution evolve SCHEMES",
         "steady.state": "SteadyState steady_state",
-        "steady.stability": "stability",
+        "steady.stability": "Stability stability",
         "steady.continuation": "Branch branch",
         "micro.run": "Simulation simulate forces",
         "micro.statistics": "centre_of_mass recentre histogram Ensemble ensemble",

@@ -1,0 +1,83 @@
+"""The search for the steady state of lowest energy."""
+
+import math
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+
+from linkfield.errors import ConvergenceError
+from linkfield.model import Model
+from linkfield.potential import Array
+from linkfield.steady.gibbs import Gibbs, Shape, grid_shape, modes, resample, wave
+from linkfield.steady.newton import TOLERANCE, Outcome, converge
+from linkfield.steady.stability import Spectrum, examine
+from linkfield.theory import onset
+
+_ROUGH = 1e-2  # the tolerance at which candidates are compared; their energies are good to its square
+
+
+@lru_cache(maxsize=16)
+def first_grid(model: Model) -> Shape:
+    """A grid that holds the range of the potential and the first unstable mode."""
+    mode = np.max(onset(model).mode or 1)
+    return grid_shape(max(24, 12 * model.L / model.R, 6 * mode), (2,) * model.dim)
+
+
+def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tuple[Outcome, Spectrum]:
+    """Go downhill from clusters and from lattices of the most unstable modes, and finish the best."""
+    shape = first_grid(model)
+    flat = Gibbs(model, D, np.zeros(shape))
+    found = [converge(flat.at(u), _ROUGH, True, work, steps=40).state for u in _starts(flat)]
+    work.update(starts=len(found))
+    found = sorted((state for state in found if state.range > 0), key=lambda state: state.excess)
+    best, tried = Outcome(flat, True), list[Gibbs]()
+    for state in found:
+        doubt = 1e-3 * (abs(state.excess) + state.amplitude**2)
+        if state.excess < best.state.excess + doubt and not any(_alike(state, other) for other in tried):
+            tried.append(state)
+            outcome = converge(state, TOLERANCE, True, work, least_cells)
+            best = min(best, outcome, key=lambda outcome: outcome.state.excess)
+    for _ in range(12):  # a symmetric start may have led to a saddle: leave it on its way down
+        state, spectrum = best.state, examine(best.state, shape[0])
+        if spectrum.stable:
+            return best, spectrum
+        coarse = grid_shape(max(shape[0], len(state.u) / 4), shape)
+        push = 0.2 * (state.amplitude or 1) * spectrum.direction.clip(-5, 5)
+        u = resample(state.u, coarse) + resample(push, coarse)
+        best = converge(flat.at(u), TOLERANCE, True, work, least_cells)
+    raise ConvergenceError(
+        f"no stable steady state was found at D = {D}: give a guess, such as the end of evolve"
+    )
+
+
+def _alike(one: Gibbs, other: Gibbs) -> bool:
+    pairs = (one.excess, other.excess), (one.mean(one.departure), other.mean(other.departure))
+    return all(math.isclose(a, b, rel_tol=_ROUGH, abs_tol=1e-5 * one.amplitude**2) for a, b in pairs)
+
+
+def _starts(flat: Gibbs) -> list[Array]:
+    """Values of log f to start from."""
+    model, shape, V = flat.model, flat.u.shape, flat.V
+    if V.min() >= 0:  # the energy is convex
+        return []
+    size = np.sqrt(sum(k**2 for k in modes(shape))).ravel()
+    _, distinct = np.unique(size, return_index=True)
+    distinct = distinct[1:][size[distinct[1:]] < shape[0] / 3]
+    values = V.ravel()[distinct]
+    # While V_hat rises from the first mode on, a mode only splits one cluster into several, at a cost.
+    rising = int(np.argmax(np.append(np.diff(values), -1) < 0))
+    ranked = [i for i in np.argsort(values) if values[i] < 0.3 * values.min() and not 0 < i <= rising]
+    starts = []
+    for index in distinct[ranked[:4]]:
+        k = np.array([np.broadcast_to(axis, V.shape).flat[index] for axis in modes(shape)])
+        k = np.sort(abs(k))[::-1]
+        starts.append(wave(shape if k[1:].any() else (shape[0], 1)[: model.dim], k))
+        if model.dim == 2:
+            starts.append(wave(shape, k) + wave(shape, [-k[1], k[0]]))
+            if k[0] > 1:  # the nearest that the box comes to hexagons
+                turned = np.rint(k @ np.array([[-1, math.sqrt(3)], [-math.sqrt(3), -1]]) / 2)
+                starts.append(wave(shape, k) + wave(shape, turned) + wave(shape, k + turned))
+    well = sum(wave(shape, k) for k in np.eye(model.dim)) * (model.L / math.pi) ** 2
+    widths = [1 / 3] if V.min() > -2 and rising > 0 else [1 / 6, 1 / 3, 2 / 3, 4 / 3]
+    return [np.maximum((well - np.max(well)) / (width * model.R) ** 2, -30) for width in widths] + starts

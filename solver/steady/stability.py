@@ -1,0 +1,112 @@
+"""Whether a steady state is a local minimum of the free energy."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linkfield import grid
+from linkfield.errors import number
+from linkfield.model import Model
+from linkfield.potential import Array
+from linkfield.steady.gibbs import Gibbs, Shape, backward, coefficients, forward, resample
+from linkfield.steady.hessian import Hessian, ritz
+
+
+@dataclass(frozen=True, eq=False)
+class Stability:
+    """The verdict of `stability`.
+
+    Attributes
+    ----------
+    stable
+        False if some perturbation grows. A margin that cannot be told from 0 counts as stable.
+    margin
+        The least second variation of the free energy over perturbations g of mass 0 with ∫ g²/f = 1,
+        translations set aside. For the uniform state it is the least D + V_hat.
+    perturbation
+        The g that has it, scaled so that the largest |g|/f is 1.
+    """
+
+    stable: bool
+    margin: float
+    perturbation: Array = field(repr=False)
+
+
+class Spectrum(NamedTuple):
+    """The low end of the Hessian's spectrum, in units of D."""
+
+    stable: bool
+    lowest: float
+    gap: float  # the eigenvalue nearest to 0, in size
+    direction: Array  # the change of log p for the lowest
+
+
+def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stability:
+    """Test a steady state against every perturbation that its grid can hold, symmetric or not.
+
+    The equation is a gradient flow, so a steady state is stable when it is a local minimum of the energy.
+
+    Parameters
+    ----------
+    density
+        The steady state at the cell centres, from `evolve` or from any other code.
+    kernel
+        The convolution for which it is steady, as in `evolve`.
+    """
+    D = number("D", model.D)
+    cells = grid.cell_count(None, density)
+    f = grid.density(model, cells, density, "density")
+    V = grid.symbol(model, cells, kernel) / (model.volume * D)
+    V.flat[0] = 0
+    p = f * model.volume
+    felt = backward(V * forward(p), p.shape)
+    xi = np.log(np.maximum(p, 1e-300)) + felt
+    unsteadiness = float(np.sqrt(np.mean(p * (xi - np.mean(p * xi)) ** 2)))
+    found = spectrum(V, p, felt, slack=min(10 * unsteadiness, 1e-2))
+    change = found.direction - np.mean(p * found.direction) / np.mean(p)
+    return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
+
+
+def examine(state: Gibbs, across: int) -> Spectrum:
+    """The spectrum of a steady state. Stripes get `across` cells along their length."""
+    shape = tuple(n if n > 1 else across for n in state.u.shape)
+    p, u = resample(state.p, shape), resample(state.u, shape)
+    slack = 10 * (state.norm(state.defect) + state.noise) / (state.amplitude or 1)
+    return spectrum(coefficients(state.model, shape) / state.D, p, u, slack, whole=True)
+
+
+def spectrum(V: Array, p: Array, profile: Array, slack: float, whole: bool = False) -> Spectrum:
+    """Run Lanczos until the lowest eigenvalue has settled, or with `whole` the one nearest to 0 too."""
+    slack += 1e-13
+    if p.min() == p.max():  # the Fourier modes are the eigenvectors
+        values, wave = 1 + V.ravel()[1:] * p.flat[0], np.zeros(V.shape)
+        wave.flat[1 + values.argmin()] = 1
+        lowest = float(values.min())
+        return Spectrum(lowest > -slack, lowest, float(abs(values).min()), backward(wave, p.shape))
+    hessian = Hessian(V, p, profile)
+    # Only the modes with V_hat < 0 can lower the energy, so start mostly in them.
+    start = backward((np.minimum(V, 0) - 1e-3 * abs(V) - 1e-9) * _random(p.shape), p.shape)
+    basis, diagonal, beside, due = np.zeros((1, len(hessian.root))), [1.0], [0.0], 8
+    for basis, diagonal, beside in hessian.lanczos(hessian.weigh(start)):
+        if len(basis) == due:
+            values, vectors = ritz(diagonal, beside)
+            needed = np.where(values < 0.5, 1e-4 * abs(values) + slack / 10, 1e-3)
+            settled = beside[-1] * abs(vectors[-1]) < needed
+            if settled[0] and (not whole or settled[abs(values).argmin()]):
+                break
+            due += max(3, due // 4)
+    else:
+        values, vectors = ritz(diagonal, beside)
+    lowest = float(values[0])
+    return Spectrum(
+        lowest > -slack, lowest, float(abs(values).min()), hessian.lift(vectors[:, 0] @ basis, 0.0)
+    )
+
+
+@lru_cache(maxsize=4)
+def _random(shape: Shape) -> Array:
+    """The transform of a fixed field that has no symmetry."""
+    return forward(np.random.default_rng(0).standard_normal(shape))

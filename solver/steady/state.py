@@ -1,0 +1,206 @@
+"""Steady states to twelve digits: `steady_state` and its result."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linkfield import grid
+from linkfield.errors import ConvergenceError, count, number, require_memory
+from linkfield.model import Model
+from linkfield.potential import Array
+from linkfield.results import Result, axes
+from linkfield.steady.gibbs import EPS, MAX_CELLS, Gibbs, forward, grid_shape, modes, resample
+from linkfield.steady.newton import TOLERANCE, Outcome, converge, newton
+from linkfield.steady.search import first_grid, lowest
+from linkfield.steady.stability import Spectrum, examine
+from linkfield.storage import digest
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SteadyState(Result):
+    """A solution of f = exp(-V*f/D)/Z.
+
+    Attributes
+    ----------
+    Q, energy
+        The amplitude of the first x mode, and the free energy.
+    stable, margin
+        See `stability`.
+    error
+        An estimate, from above, of the relative error of Q, and of the density relative to its maximum.
+    pattern
+        "uniform" or "clusters", and in 2D also "stripes", or "squares" while the density has no voids.
+    mode
+        The strongest Fourier mode, written as in `Onset`. In 1D it counts equal clusters.
+    x, density, log_density
+        The state on the grid that the solver chose. `at` and `cell_averages` give it anywhere else.
+    """
+
+    Q: float
+    energy: float
+    stable: bool
+    margin: float
+    error: float
+    pattern: str
+    mode: int | tuple[int, int] | None
+    x: Array = axes("x")
+    density: Array = axes("x", "y")
+    log_density: Array = axes("x", "y")
+
+    def at(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """The density at any points. In 2D, x and y broadcast against each other."""
+        if (y is None) != (self.model.dim == 1):
+            raise ValueError(f"the state is {self.model.dim}D: call at({', '.join('xy'[: self.model.dim])})")
+        points = np.broadcast_arrays(*[np.asarray(axis, dtype=float) for axis in (x, y)[: self.model.dim]])
+        if not np.isfinite(points).all():
+            raise ValueError("x or y holds NaN or infinite values: give finite points")
+        u, L = self.log_density, self.model.L
+        *rest, last = (k.ravel() for k in modes(u.shape))
+        spectrum = forward(u) / u.size * np.where((last == 0) | (2 * last == len(u)), 1, 2)
+
+        def waves(axis: Array, k: Array, series: Array | None = None) -> Array:
+            distinct, index = np.unique(axis, return_inverse=True)
+            table = np.exp(1j * np.pi / L * np.outer((distinct - self.x[0] + L) % (2 * L) - L, k))
+            return np.asarray((table if series is None else table @ series)[index])
+
+        values = []
+        for part in np.array_split(
+            np.reshape(points, (len(points), -1)), 1 + points[0].size * len(u) // 2**21, 1
+        ):
+            if rest:
+                values.append(np.einsum("ij,ij->i", waves(part[0], rest[0], spectrum), waves(part[1], last)))
+            else:
+                values.append(waves(part[0], last, spectrum))
+        return np.exp(np.concatenate(values).real).reshape(points[0].shape)[()]  # type: ignore[no-any-return]
+
+    def cell_averages(self, cells: int) -> Array:
+        """The mean of the density over each cell of a grid with any number of `cells` per axis."""
+        cells, dim = count("cells", cells), self.model.dim
+        require_memory("cells", cells, 6 * float(cells) ** dim)
+        n = 2 * len(self.x)  # f has finer detail than log f
+        f, k = np.exp(resample(self.log_density, (n,) * dim)), np.rint(np.fft.fftfreq(n) * n).astype(int)
+        average = np.sinc(k / cells) * np.exp(1j * np.pi * (1 / cells - 1 / n) * k)
+        for _ in range(dim):  # modes that the new grid cannot tell apart add up
+            folded = np.zeros((cells, *f.shape[:-1]), complex)
+            np.add.at(folded, k % cells, (np.fft.fft(f, norm="forward") * average).T)
+            f = np.fft.ifft(folded, axis=0, norm="forward").real
+        return np.maximum(f, 0)  # what falls below 0 is round-off in a void
+
+
+def steady_state(
+    model: Model, guess: grid.Density | Result = None, *, cells: int | None = None
+) -> SteadyState:
+    """Solve for a steady state by Newton's method, on a Fourier grid that it chooses itself.
+
+    Parameters
+    ----------
+    guess
+        None, for the stable state of lowest energy that a search finds. Otherwise the result is a steady
+        state near the guess, stable or not. It may be a formula, a function, an array on any grid of cell
+        centres, or an earlier result.
+    cells
+        Use at least this many cells per axis.
+
+    Raises
+    ------
+    ConvergenceError
+        If no steady state is found, or if it is too sharp for the largest grid.
+    """
+    D, bare, work = number("D", model.D), model.replace(D=0.0), Counter[str]()
+    least = 0 if cells is None else count("cells", cells, least=2)
+    if least**model.dim > MAX_CELLS:
+        raise ValueError(f"cells = {least} is too many: give at most {MAX_CELLS ** (1 / model.dim):.0f}")
+    if guess is None:
+        (outcome, spectrum), given = lowest(bare, D, least, work), None
+    else:
+        start = Gibbs(bare, D, _log_guess(model, guess, first_grid(bare)[0]))
+        outcome, given = _nearest(start, least, work), digest(start.u.tobytes())
+        spectrum = examine(outcome.state, first_grid(bare)[0])
+    state = outcome.state
+    if not outcome.converged:
+        raise ConvergenceError(
+            f"Newton's method stalled at D = {D}, with xi varying by {D * state.norm(state.defect):.2g}: "
+            "give a closer guess, such as the end of evolve or the state at a nearby D"
+        )
+    n = max(len(state.u), least)
+    u = resample(state.u, (n,) * model.dim) - state.log_Z - np.log(model.volume)
+    pattern, mode = _describe(state)
+    return SteadyState(
+        model=model, settings={"guess": given, "cells": cells}, stats={"cells": n, **work},
+        Q=state.Q, energy=state.energy, stable=spectrum.stable, margin=D * spectrum.lowest,
+        error=_error(outcome, spectrum), pattern=pattern, mode=mode,
+        x=grid.centres(model, n), density=np.exp(u), log_density=u,
+    )  # fmt: skip
+
+
+def _log_guess(model: Model, guess: grid.Density | Result, coarsest: int) -> Array:
+    """The logarithm of a guess, on the coarsest grid that holds it."""
+    if isinstance(guess, Result):
+        if getattr(guess, "density", None) is None:
+            raise ValueError(f"guess is a {type(guess).__name__}, which has no density: give one that has")
+        guess = guess.density / (guess.density.mean() * model.volume)  # type: ignore[attr-defined]
+    is_shape = isinstance(guess, str) or callable(guess)
+    n = max(4 * coarsest, 4096 // model.dim**4) if is_shape else grid.cell_count(None, guess)
+    f = grid.density(model, n, guess, "guess")
+    if model.dim == 2 and np.ptp(f, axis=1).max() <= 1e-13 * f.max():
+        f = f[:, :1]
+    shape = grid_shape(coarsest, f.shape)
+    while (
+        shape[0] < min(n, 8 * coarsest) and np.std(resample(resample(f, shape), f.shape) - f) > 1e-2 * f.std()
+    ):
+        shape = grid_shape(1.3 * shape[0], shape)
+    f = resample(f, shape)
+    return np.asarray(np.log(np.maximum(f, max(-2 * f.min(), 1e-12 * f.max()))))
+
+
+def _nearest(start: Gibbs, cells: int, work: Counter[str]) -> Outcome:
+    """Newton's method from a guess. If that goes far, go downhill instead, unless that goes much farther."""
+
+    def distance(outcome: Outcome) -> float:
+        state = outcome.state
+        trivial = (
+            state.range == 0 and state.V.min() < -1 and start.range > 0.02
+        )  # unstable, and not asked for
+        if trivial or not outcome.converged:
+            return np.inf
+        return float(np.std(resample(state.p, start.p.shape) - start.p))
+
+    # First find the shape that is steady at this amplitude for some D, or Newton's method may lose it.
+    shaped, converged, _ = newton(start, 1e-2, False, 8, work, hold=True)
+    best = converge(shaped if converged else start, 1e-3, False, work, steps=40)
+    if distance(best) > 0.3 * start.p.std():
+        relaxed = converge(start, 1e-3, True, work)
+        best = best if distance(best) < 0.7 * distance(relaxed) else relaxed
+        if (outcome := converge(best.state, TOLERANCE, False, work, cells)).converged:
+            return outcome
+        return converge(best.state, TOLERANCE, True, work, cells)
+    return converge(best.state, TOLERANCE, False, work, cells)
+
+
+def _error(outcome: Outcome, spectrum: Spectrum) -> float:
+    """The defect, with the uncertainty of V_hat, over the eigenvalue nearest to 0; plus the truncation."""
+    state = outcome.state
+    if state.range == 0:
+        return 16 * EPS
+    kernel = state.model.link.accuracy * float(abs(state.V).max() * state.p.std())
+    defect = state.norm(state.defect) + state.noise + kernel
+    absolute = defect / max(min(spectrum.gap, 1), EPS) + outcome.truncation + 4 * EPS * state.range
+    return min(2 * absolute / min(float(state.p.std()), 1) + 16 * EPS, 1.0)
+
+
+def _describe(state: Gibbs) -> tuple[str, int | tuple[int, int] | None]:
+    """The name of the pattern, and its strongest mode."""
+    if state.range == 0:
+        return "uniform", None
+    power = abs(forward(state.departure)) ** 2
+    k = [np.broadcast_to(axis, power.shape) for axis in modes(state.u.shape)]
+    main = [int(axis.flat[power.argmax()]) for axis in k]
+    if len(main) == 1:
+        return "clusters", main[0]
+    mode = max(map(abs, main)), min(map(abs, main))
+    if power[k[0] * main[1] != k[1] * main[0]].sum() < 1e-12 * power.max():
+        return "stripes", mode
+    across = power[k[0] * main[0] + k[1] * main[1] == 0].max()
+    return "squares" if across > 0.999 * power.max() and state.range < 7 else "clusters", mode
