@@ -21,8 +21,8 @@ def predict(table: Array, ages: Array, order: int, dt: float, guess: Array, targ
     for j in range(order):
         gamma += 1 / (dt + ages[j])
     gamma, stretch, share = 1 / gamma, 1.0, 1.0
-    copy(table[0], guess)
-    copy(table[0], target)
+    copy(table[0, : len(guess)], guess)
+    copy(guess, target)
     for j in range(1, order + 1):
         stretch *= (dt + ages[j - 1]) / ages[j]
         share = share - gamma / (dt + ages[j - 1]) if j < order else 0.0
@@ -47,17 +47,3 @@ def extend(
         for i in range(len(f)):
             row[i] = above[i] - stretch * old[i]
         stretch *= new_ages[j] / ages[j]
-
-
-@kernel()
-def largest(row: Array, weight: Array) -> float:
-    """The maximum of |row| weight. Floats >= 0 sort as their bits do, and integer maxima vectorise."""
-    values = np.empty(len(row))
-    for i in range(len(row)):
-        values[i] = abs(row[i] * weight[i])
-    bits = values.view(np.int64)
-    top = bits[0]
-    for i in range(len(row)):
-        top = max(top, bits[i])
-    bits[0] = top
-    return float(values[0])

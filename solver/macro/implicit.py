@@ -11,26 +11,27 @@ import numpy as np
 
 from linkfield.errors import ConvergenceError
 from linkfield.jit import kernel
-from linkfield.macro import bdf, newton
-from linkfield.macro.bdf import MAX_ORDER, extend, largest, predict
+from linkfield.macro.bdf import MAX_ORDER, ROWS, extend, predict
 from linkfield.macro.flux import add_outflow, set_rates
 from linkfield.macro.measures import ENERGY, ENERGY_NOISE, measure
-from linkfield.macro.newton import NEGLIGIBLE, Workspace, solve
-from linkfield.macro.periodic import multiply, packed, total
+from linkfield.macro.newton import KRYLOV, NEGLIGIBLE, Workspace, solve, workspace
+from linkfield.macro.periodic import PADDING, extremes, multiply, packed, total
 from linkfield.macro.scheme import Problem, Proposal
 from linkfield.potential import Array
 
 _SHALLOW = 1e-14  # densities below this fraction of the mean do not set the step
-_FINEST = 1e-10  # the tolerance never tightens itself beyond this
-_TIMING = 1e3  # nor is the error more than _TIMING * rtol of the step's own change, so decay keeps its rate
+_TIMING = 1e4  # the error stays under _TIMING * rtol of the step's own change, so that decay keeps its rate,
+_FINEST = 1e-10  # but that rule asks for no more than this
+_NEWTON = 0.15  # the share of the tolerance left to the solve
+_SAFE = 0.5  # the share of the tolerance that the next step aims at
 
 
 @kernel()
 def _attempt(
     work: Workspace, table: Array, ages: Array, order: int, dt: float, source: Array, mean: float,
-    tolerance: float, tail: float, floor: float, f: Array, potential: Array,
+    accuracy: tuple[float, float, float], f: Array, potential: Array,
 ) -> int:  # fmt: skip
-    """Solve for one step, from densities whose mean is `mean`. Returns as `newton.solve` does."""
+    """Solve for the density f after one step. Returns as `newton.solve` does."""
     old, target = table[0], np.empty(len(f))
     gamma = predict(table, ages, order, dt, f, target)
     for i in range(len(source)):
@@ -38,30 +39,34 @@ def _attempt(
     negative = 0
     for i in range(len(f)):
         f[i] = f[i] if f[i] > 0.1 * old[i] else old[i]
-        # A cell too empty for the mass to feel takes a backward Euler step, if that keeps it positive.
-        if target[i] < 0 and old[i] - target[i] < NEGLIGIBLE * mean:
-            target[i] = old[i]
+        # A cell too empty for the mass to feel drops its past, if that would take it below zero.
+        target[i] = old[i] if old[i] - NEGLIGIBLE * mean < target[i] < 0 else target[i]
         negative += target[i] < 0
-    if negative and not len(source):
+    if negative and len(source) == 0:
         return 0
-    factor = (total(target) if len(source) else mean * len(f)) / total(f)
+    mass = total(target) if len(source) else mean * len(f)
+    factor = mass / total(f)  # the first guess gets the mass that the solution must have
     for i in range(len(f)):
         f[i] *= factor
-    return solve(work, gamma, target, tolerance, tail, floor * mean, f, potential)
+    return solve(work, gamma, target, accuracy, f, potential)
 
 
 @kernel()
-def _errors(table: Array, ages: Array, order: int, rows: int, mean: float, tail: float) -> Array:
-    """The relative change in the latest step, then its error at each order near the present one."""
-    f, change, weight = table[0], table[1], np.empty(table.shape[1])
-    for i in range(len(f)):  # thin tails are followed closely as they empty, where they could go negative
-        thin = tail * f[i] + _SHALLOW * mean if change[i] < 0.3 * f[i] else math.inf
-        weight[i] = 1 / min(f[i] + mean, thin + tail * _SHALLOW * mean)
-    errors = np.full(MAX_ORDER + 2, math.inf)
-    errors[0] = largest(change, weight)
-    for k in range(max(order - 1, 1), min(order + 2, rows - 1)):
-        errors[k] = largest(table[k + 1], weight) * ages[1] / ages[k + 1]
-    return errors
+def _errors(
+    table: Array, ages: Array, order: int, rows: int, f: Array, mean: float, tail: float, out: Array
+) -> None:
+    """The relative change in the table's latest step, then its error at each order near the present one."""
+    change, weight, sizes = table[1], np.empty(len(f)), np.empty(len(f))
+    for i in range(len(f)):  # thin tails are followed closely, except where they fill and cannot go negative
+        thin = tail * (f[i] + _SHALLOW * mean) if change[i] < 0.3 * f[i] else math.inf
+        weight[i] = 1 / min(f[i] + mean, thin)
+    for k in range(len(out)):
+        out[k] = math.inf
+        if k == 0 or (abs(k - order) <= 1 and k + 1 < rows):
+            row = table[k + 1]
+            for i in range(len(f)):
+                sizes[i] = abs(row[i]) * weight[i]
+            out[k] = extremes(sizes)[1] * ages[1] / ages[k + 1]
 
 
 class Implicit:
@@ -71,62 +76,60 @@ class Implicit:
     time_order: ClassVar[int] = MAX_ORDER
     promises: ClassVar[tuple[str, ...]] = ("mass", "positivity", "energy", "well-balanced")
     max_steps: ClassVar[int] = 50_000
-    arrays: ClassVar[int] = 2 * newton.KRYLOV + 60
+    arrays: ClassVar[int] = 3 * KRYLOV + 60
 
     def __init__(self, problem: Problem, density: Array) -> None:
         self.problem, self.shape, model, n = problem, density.shape, problem.model, problem.cells
-        self.work = newton.workspace(n, model.D, 2 * model.L / n, packed(problem.symbol, n))
-        self.table, self.next_table = np.zeros((2, bdf.ROWS, density.size))
-        self.ages, self.next_ages = np.zeros((2, bdf.ROWS))
+        self.work = workspace(n, model.D, 2 * model.L / n, packed(problem.symbol, n))
+        self.table, self.next_table = np.zeros((2, ROWS, density.size + PADDING))
+        self.ages, self.next_ages = np.zeros((2, ROWS))
         self.potential, self.xi = np.empty((2, density.size))
-        self.tail = min(1e4, max(0.02 / problem.rtol, 1))
-        self.stats = {"rejected": 0}
-        f = self.table[0]
-        f[:] = density.ravel()
-        self.mean, self.measures = total(f) / len(f), self._measure(f, known=False)
+        self.errors, self.no_source, self.constants = (
+            np.empty(MAX_ORDER + 1),
+            np.empty(0),
+            (n, model.D, model.volume),
+        )
+        self.table[0, :-PADDING] = f = density.ravel()
+        multiply(self.work.symbol, f, n, self.potential)
+        self.energy = float(measure(f, self.potential, *self.constants, self.xi)[ENERGY])
+        self.mean, self.tail = total(f) / len(f), min(1e4, max(0.02 / problem.rtol, 1.0))
         self.order, self.rows, self.since, self.floor = 1, 1, 0, _SHALLOW
-        self.dt, self.tolerance = 0.0, problem.rtol
-
-    def _measure(self, f: Array, known: bool = True) -> Array:
-        if not known:
-            multiply(self.work.symbol, f, self.work.n, self.potential)
-        return measure(f, self.potential, self.work.n, self.work.D, self.problem.model.volume, self.xi)
-
-    def _source(self, t: float) -> Array:
-        return self.xi[:0] if self.problem.source is None else self.problem.source(t).ravel()
+        self.dt, self.tolerance, self.stats = 0.0, problem.rtol, {"rejected": 0}
 
     def _start(self, t: float) -> None:
         """Choose the first step, and invent a past that has the right slope."""
-        work, f, slope = self.work, self.table[0], self.table[1]
-        set_rates(f, self.potential, work.n, work.D, work.rate, work.rates)
-        add_outflow(work.rates / work.rate, f, f[:0], work.n, slope)
-        slope[:] = (f - slope) * work.rate + (self._source(t) if self.problem.source else 0)
+        work, f, slope = self.work, self.table[0, :-PADDING], self.table[1, :-PADDING]
+        set_rates(f, self.potential, work.n, work.D, 1.0, work.rates)
+        add_outflow(work.rates, f, f[:0], work.n, slope)
+        slope[:] = (f - slope) * work.rate + (self.problem.source(t).ravel() if self.problem.source else 0)
         speed = float(np.max(abs(slope) / (f + self.mean))) + work.rate / work.n**2
         self.dt = 0.1 * math.sqrt(self.problem.rtol) / speed
         slope *= self.dt
-        self.ages[:], self.rows = self.dt * np.arange(bdf.ROWS), 2
+        self.ages[:], self.rows = self.dt * np.arange(ROWS), 2
 
     def _try(self, t: float, dt: float, order: int, tolerance: float) -> Proposal | None:
         """One step, or None if its solve fails or it breaks a promise."""
-        f, source = np.empty(len(self.xi)), self._source(t + dt)
-        for floor in dict.fromkeys((self.floor, _SHALLOW)):
-            history = self.table, self.ages, order, dt, source, self.mean
-            if iterations := _attempt(self.work, *history, tolerance, self.tail, floor, f, self.potential):
-                break
-        else:
-            return None
+        density, floor, forced = np.empty(self.shape), self.floor, self.problem.source
+        f, source = density.ravel(), forced(t + dt).ravel() if forced else self.no_source
+        step = self.work, self.table, self.ages, order, dt, source, self.mean
+        while not (
+            iterations := _attempt(*step, (tolerance, self.tail, floor * self.mean), f, self.potential)
+        ):
+            if floor == _SHALLOW:
+                return None
+            floor = _SHALLOW
         # While solves are easy, they reach for ever smaller densities.
-        self.next_floor = max(floor * (1e-3 if iterations <= 2 else 1), 1e-280)
-        measures = self._measure(f)
-        if not len(source) and not measures[ENERGY] <= self.measures[ENERGY] + measures[ENERGY_NOISE]:
+        self.next_floor = floor * 1e-3 if iterations <= 2 and floor > 1e-250 else floor
+        measures = measure(f, self.potential, *self.constants, self.xi).tolist()
+        if not (forced or measures[ENERGY] <= self.energy + measures[ENERGY_NOISE]):
             return None
-        return Proposal(dt, f.reshape(self.shape), 1, measures)
+        return Proposal(dt, density, 1, measures)
 
-    def _stage(self, proposal: Proposal, rows: int) -> Proposal:
-        self.proposal, self.next_rows = proposal, min(rows, self.rows + 1, bdf.ROWS)
-        new = self.next_table, self.next_ages
-        extend(self.table, self.ages, self.next_rows, proposal.dt, proposal.density.ravel(), *new)
-        return proposal
+    def _stage(self, proposal: Proposal, rows: int) -> Array:
+        """Build the table that `accept` will adopt."""
+        self.proposal, self.next_rows, f = proposal, min(rows, self.rows + 1, ROWS), proposal.density.ravel()
+        extend(self.table, self.ages, self.next_rows, proposal.dt, f, self.next_table, self.next_ages)
+        return f
 
     def propose(self, t: float, limit: float) -> Proposal:
         if self.problem.dt is not None:
@@ -135,18 +138,20 @@ class Implicit:
             self._start(t)
         rtol = self.problem.rtol
         for failures in range(60):
-            dt = limit if limit <= 1.05 * self.dt else min(self.dt, limit / 2)
-            factor = 0.3
+            dt, factor = limit if limit <= 1.05 * self.dt else min(self.dt, limit / 2), 0.3
             if proposal := self._try(t, dt, self.order, _NEWTON * self.tolerance):
-                self._stage(proposal, self.order + 3)
-                self.errors = _errors(
-                    self.next_table, self.next_ages, self.order, self.next_rows, self.mean, self.tail
-                ).tolist()
-                noise = 1e-15 * dt * self.work.rate
-                self.next_tolerance = min(rtol, max(_TIMING * rtol * self.errors[0], _FINEST, noise))
-                if self.errors[self.order] <= self.next_tolerance:
+                f, table = self._stage(proposal, self.order + 3), (self.next_table, self.next_ages)
+                _errors(*table, self.order, self.next_rows, f, self.mean, self.tail, self.errors)
+                change, *errors = self.errors.tolist()
+                noise = 1e-15 * dt * self.work.rate  # a long step magnifies rounding in the neutral modes
+                self.next_tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
+                aim = (
+                    _SAFE * self.next_tolerance
+                )  # growth[k - 1] is the factor on dt that meets it at order k
+                self.growth = [(aim / (error + 1e-300)) ** (1 / k) for k, error in enumerate(errors, 2)]
+                if errors[self.order - 1] <= self.next_tolerance:
                     return proposal
-                factor = max(self._growth(self.order), 0.1)
+                factor = max(self.growth[self.order - 1], 0.1)
             self.stats["rejected"] += 1
             self.dt, self.since = dt * factor, 0
             if failures:
@@ -154,17 +159,14 @@ class Implicit:
         cause = "the source may drive the density below 0" if self.problem.source else "try a larger rtol"
         raise ConvergenceError(f"at t = {t:.6g}, no step keeps the scheme's promises and tolerance: {cause}")
 
-    def _growth(self, order: int) -> float:
-        """The factor on the step that would bring the error at this order to a safe size."""
-        return float((_SAFE * self.next_tolerance / (self.errors[order] + 1e-300)) ** (1 / (order + 1)))
-
     def _fixed(self, t: float, dt: float) -> Proposal:
         """A step of the highest order. Until it has a past, or if it fails, shorter steps fill in."""
-        regular = self.rows > MAX_ORDER and dt < 2 * self.ages[1]
+        regular = self.rows == 1 or dt < 2 * self.ages[1]
         self.next_floor, self.next_tolerance = _SHALLOW, self.tolerance
-        if not (regular and (proposal := self._try(t, dt, MAX_ORDER, 1e-14))):
-            inner = Implicit(replace(self.problem, dt=None), self.table[0].reshape(self.shape))
-            left = dt
+        proposal = self._try(t, dt, MAX_ORDER, 1e-14) if regular and self.rows > MAX_ORDER else None
+        if proposal is None:
+            start = self.table[0, :-PADDING].reshape(self.shape)
+            inner, left = Implicit(replace(self.problem, dt=None), start), dt
             for _ in range(self.max_steps):
                 proposal = inner.propose(t + dt - left, left)
                 inner.accept()
@@ -172,9 +174,9 @@ class Implicit:
                     break
             else:
                 raise ConvergenceError(f"dt = {dt} took more than {self.max_steps} shorter steps: lower it")
-            proposal = proposal._replace(dt=dt)
-        self.ages[self.rows :] = dt  # never read as ages, but divided by
-        return self._stage(proposal, MAX_ORDER + 1 if self.rows == 1 or dt < 2 * self.ages[1] else 2)
+        proposal = proposal._replace(dt=dt)
+        self._stage(proposal, MAX_ORDER + 1 if regular else 2)
+        return proposal
 
     def accept(self) -> None:
         self.table, self.next_table = self.next_table, self.table
@@ -182,24 +184,27 @@ class Implicit:
         self.rows, self.floor, self.tolerance = self.next_rows, self.next_floor, self.next_tolerance
         dt, density, _, measures = self.proposal
         assert measures is not None
-        self.measures, self.since = measures, self.since + 1
+        self.energy, self.since = measures[ENERGY], self.since + 1
         if self.problem.source:
             self.mean = float(density.mean())
         if self.problem.dt is None:
-            order, growth = self.order, self._growth(self.order)
-            for other in (order - 1, order + 1) if self.since > order else ():
-                if 1 <= other <= MAX_ORDER and (better := self._growth(other)) > growth:
-                    self.order, growth, self.since = other, better, 0
-            self.dt = dt * min(growth, 4.0 if self.order < 3 else 2.0)
+            if self.since > self.order and (best := self.growth.index(max(self.growth)) + 1) != self.order:
+                self.order, self.since = best, 0
+            # A step that follows every wobble of the estimate makes it wobble more.
+            growth = self.growth[self.order - 1]
+            self.dt = dt * min(growth, growth**0.6, 4.0 if self.order < 3 else 2.0)
 
     def state(self) -> dict[str, Any]:
-        names = "table", "ages", "measures", "mean", "order", "rows", "since", "floor", "dt", "tolerance"
-        return {name: getattr(self, name) for name in names} | self.stats
+        names = "ages", "energy", "mean", "order", "rows", "since", "floor", "dt", "tolerance"
+        return {
+            "table": self.table[:, :-PADDING],
+            **{name: getattr(self, name) for name in names},
+            **self.stats,
+        }
 
     def restore(self, state: dict[str, Any]) -> None:
         for name, old in self.state().items():
-            value = np.array(state[name]) if isinstance(old, np.ndarray) else type(old)(state[name])
-            (self.stats if name in self.stats else vars(self))[name] = value
-
-
-_NEWTON, _SAFE = 0.3, 0.35
+            if isinstance(old, np.ndarray):
+                old[:] = state[name]
+            else:
+                (self.stats if name in self.stats else vars(self))[name] = type(old)(state[name])

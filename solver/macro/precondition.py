@@ -64,6 +64,7 @@ def factor_fourier(potential: Array, D: float, scale: float, laplacian: Array, f
 
 @kernel()
 def solve_fourier(factors: Array, r: Array, n: int, z: Array) -> None:
+    """Solve with the factors from `factor_fourier`."""
     root, inverse = factors[0], factors[1]
     for i in range(len(r)):
         z[i] = r[i] * inverse[i]
@@ -81,8 +82,8 @@ ROWS = 9
 @kernel()
 def factor_multigrid(rates: Array, potential: Array, n: int, D: float, levels: Array) -> None:
     for direction in range(2):
-        copy(rates[direction, FORTH], levels[2 * direction])
-        copy(rates[direction, BACK], levels[2 * direction + 1])
+        copy(rates[direction, FORTH, : n * n], levels[2 * direction])
+        copy(rates[direction, BACK, : n * n], levels[2 * direction + 1])
     for i in range(n * n):
         levels[_ENERGY, i] = potential[i] / D
     start = 0

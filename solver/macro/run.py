@@ -174,8 +174,8 @@ class _Run:
         _, f, _, measures = proposal
         if measures is None:
             model, potential = self.problem.model, grid.convolve(self.problem.symbol, f).ravel()
-            measures = measure(f.ravel(), potential, len(f), model.D, model.volume, np.empty(f.size))
-        values: list[float] = measures.tolist()[: len(COLUMNS)]
+            measures = measure(f.ravel(), potential, len(f), model.D, model.volume, np.empty(f.size)).tolist()
+        values = measures[: len(COLUMNS)]
         if self.along == 1:
             values[Q] = 0.0
         return values

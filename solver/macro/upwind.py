@@ -118,7 +118,9 @@ class Upwind:
                 raise ConvergenceError(f'at t = {t:.6g}, the density reaches 0: use scheme = "implicit"')
             point, left, elapsed, steps = new, left - dt, elapsed + dt, steps + 1
         self.proposed = point
-        return Proposal(elapsed if left else limit, point.f.reshape(self.shape), steps, point.measures)
+        return Proposal(
+            elapsed if left else limit, point.f.reshape(self.shape), steps, point.measures.tolist()
+        )
 
     def accept(self) -> None:
         self.point = self.proposed
