@@ -209,8 +209,8 @@ class Output:
 
     def tidy(self) -> None:
         """Remove the raw snapshots, unless a checkpoint needs them."""
-        for array in self.series.values() if not self.needs_parts else ():
-            array.path.unlink(missing_ok=True)
+        for path in [] if self.needs_parts else list(self.folder.glob(f"{self.id}.*")):
+            path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()
 

@@ -83,7 +83,7 @@ def drive(
     with Interrupts() as interrupts:
         try:
             _advance(run, file, interrupts, progress)
-            return file.finish(run.result(), interrupts.check)
+            result = file.finish(run.result(), interrupts.check)
         except ConvergenceError:
             file.abandon()
             raise
@@ -91,6 +91,9 @@ def drive(
             raise file.interrupted() from None
         finally:
             file.tidy()
+    if progress:
+        progress(1.0)
+    return result
 
 
 def _advance(run: Run[Any], file: Output, interrupts: Interrupts, progress: Any) -> None:
@@ -104,14 +107,14 @@ def _advance(run: Run[Any], file: Output, interrupts: Interrupts, progress: Any)
                 run.advance(file.next_snapshot())
             consistent = True
             file.snapshot(run.t, run.snapshot, run.done)
-            if progress:
-                progress(run.fraction())
             if not run.done:
+                if progress:
+                    progress(run.fraction())
                 interrupts.check()
                 if file.due():
                     file.checkpoint(run.result(), run.state())
     except KeyboardInterrupt:
-        if consistent and not run.done:
+        if consistent:
             file.checkpoint(run.result(), run.state())
         elif not file.written:  # stopped by force, most likely while compiling
             file.series.clear()
