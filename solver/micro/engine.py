@@ -46,9 +46,7 @@ class Engine:
 
     def by_particle(self, values: Array) -> Array:
         """Values laid out as `x`, with row i for particle i."""
-        ordered = np.empty(values.shape[::-1])
-        ordered[self.ids] = values.T
-        return ordered
+        return np.column_stack(tuple(values))
 
     def state(self) -> dict[str, Any]:
         return {"x": self.x.copy(), "ids": self.ids.copy(), "links": self.links.copy(), **self.counts}

@@ -7,7 +7,7 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Indices, Words, diffuse
+from linkfield.micro.noise import Indices, Words, bare, diffuse
 from linkfield.model import Model
 from linkfield.potential import Array
 
@@ -15,7 +15,7 @@ _CROWD = 32  # a bucket that holds more is sorted as a problem of its own
 u = np.uint64
 
 
-@kernel()
+@bare()
 def _deal(x: Array, ids: Indices, low: float, scale: float, starts: Indices, work: Any) -> int:
     """Order x and ids by their buckets, floor((x - low) scale). Returns the size of the fullest."""
     old_x, old_ids, buckets = work
@@ -132,6 +132,11 @@ class Line(Engine):
     def drift(self) -> Iterator[Array]:
         _pulls(*self.problem)
         yield self.weight * self.model.kappa * self.pulls[None]
+
+    def by_particle(self, values: Array) -> Array:
+        ordered = np.empty(self.n)
+        ordered[self.ids] = values[0]
+        return ordered[:, None]
 
     def steps(self, count: int, dt: float, words: Words) -> int:
         _steps(count, self.weight * self.model.kappa * dt, self.sigma(dt), words, self.problem)

@@ -12,13 +12,13 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Words, diffuse, uniform
+from linkfield.micro.noise import Words, bare, diffuse, uniform
 from linkfield.micro.slopes import law, tension
 from linkfield.model import Model
 from linkfield.potential import Array
 
 
-@kernel(inline="always")
+@bare(forceinline=True)
 def _separation(x: Array, i: int, j: int, L: float) -> tuple[float, float]:
     """From i to the nearest image of j."""
     dx = x[0, np.uint64(j)] - x[0, np.uint64(i)]
@@ -26,7 +26,7 @@ def _separation(x: Array, i: int, j: int, L: float) -> tuple[float, float]:
     return dx - 2 * L * np.rint(dx * (0.5 / L)), dy - 2 * L * np.rint(dy * (0.5 / L))
 
 
-@kernel(inline="always")
+@bare(forceinline=True)
 def _in_range(x: Array, i: int, j: int, L: float, R: float) -> bool:
     dx, dy = _separation(x, i, j, L)
     return dx * dx + dy * dy < R * R
@@ -74,7 +74,7 @@ def _pull(x: Array, L: float, links: Any, link: Any, dt: float) -> None:
             x[axis, np.uint64(links[k, 1])] -= moves[k, axis]
 
 
-@kernel()
+@bare()
 def _most_links(links: Any, degree: Any) -> int:
     most = 0
     for end in links.reshape(-1):

@@ -1,5 +1,6 @@
 """Particle-mesh forces: cloud-in-cell weights both ways, and the macro solver's convolution between."""
 
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 from scipy import fft
 
 from linkfield import grid
-from linkfield.jit import kernel
+from linkfield.errors import ResolutionWarning
 from linkfield.micro.engine import Engine
+from linkfield.micro.noise import bare
 from linkfield.model import Model
 from linkfield.potential import Array
 
@@ -16,11 +18,24 @@ u = np.uint64
 
 
 def default_cells(model: Model, n: int) -> int:
-    """Enough nodes on an axis for forces within 1% rms on clustered states."""
-    return 2048 if model.dim == 1 else 160
+    """Enough nodes on an axis for forces within 1% rms on clustered states.
+
+    The force jumps at r = 0 and R, so pairs near those distances leave an error of order (n cells R/L)^-1/2.
+    """
+    ranges = 2 * model.L / model.R
+    if model.dim == 1:
+        wanted, most = max(8.0, ranges) * min(4096, max(512, 5e6 / n)), 2**20
+    else:  # many particles outweigh a finer mesh in cost
+        wanted, most = max(192, 24 * ranges, min(768, 2.4e5 * ranges / n), min(384, 1.2 * n**0.5)), 2048
+    if wanted > most:
+        message = (
+            f"R = {model.R} is small for the default mesh: raise cells to {wanted:.0f}, or use exact forces"
+        )
+        warnings.warn(message, ResolutionWarning, stacklevel=5)
+    return int(fft.next_fast_len(round(min(wanted, most)), real=True))
 
 
-@kernel(inline="always")
+@bare(forceinline=True)
 def _locate(x: float, L: float, cells: int) -> tuple[Any, Any, float]:
     """The nodes on either side of x, and the weight of the second."""
     s = (x + L) * (cells / (2 * L))
@@ -28,7 +43,7 @@ def _locate(x: float, L: float, cells: int) -> tuple[Any, Any, float]:
     return u(node), u(node + 1 if node + 1 < cells else 0), s - node
 
 
-@kernel(fastmath={"contract"})
+@bare(fastmath={"contract"})
 def _deposit(x: Array, L: float, mass: Array) -> None:
     cells = mass.shape[1]
     for i in range(x.shape[1]):
@@ -44,7 +59,7 @@ def _deposit(x: Array, L: float, mass: Array) -> None:
             mass[b, d] += s * t
 
 
-@kernel(fastmath={"contract"})
+@bare(fastmath={"contract"})
 def _interpolate(x: Array, L: float, field: Any, unit: float, out: Array) -> None:
     cells = field.shape[2]
     for i in range(x.shape[1]):

@@ -5,6 +5,7 @@ come from the ziggurat method of Marsaglia and Tsang, with 1024 layers.
 """
 
 import math
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,6 +16,9 @@ from linkfield.potential import Array
 
 Words: TypeAlias = NDArray[np.uint64]
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares Numba's test for a negative index
+
+# For kernels that allocate nothing: without reference counting they run and compile faster.
+bare = partial(kernel, _nrt=False)
 
 _LAYERS, _TAIL = 1024, 4.038849846109505  # the tail starts where the layers close at the top
 
@@ -35,21 +39,26 @@ _HEIGHT = np.exp(-(_WIDTH**2) / 2)
 _SCALE = _WIDTH * 2.0**-53
 
 
-@kernel()
+@bare()
 def _next(a: Any, b: Any, c: Any, count: Any) -> tuple[Any, Any, Any, Any, Any]:
     bits = a + b + count
     turned = (c << np.uint64(24)) | (c >> np.uint64(40))
     return bits, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits, count + np.uint64(1)
 
 
-@kernel()
+@bare()
 def uniform(words: Words) -> float:
     """A number in (0, 1]."""
     bits, words[0], words[1], words[2], words[3] = _next(words[0], words[1], words[2], words[3])
     return 1 - float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
-@kernel()
+def generator(words: Words) -> np.random.Generator:
+    """A NumPy generator seeded from the stream, for work outside the kernels."""
+    return np.random.default_rng(int(uniform(words) * 2**53))
+
+
+@bare()
 def _at_edge(words: Words, layer: Any, z: float) -> float:
     """Finish a draw that fell outside the part of its layer that lies wholly under the curve."""
     while abs(z) >= _WIDTH[layer + 1]:
@@ -65,14 +74,14 @@ def _at_edge(words: Words, layer: Any, z: float) -> float:
     return z
 
 
-@kernel()
+@bare()
 def wrap(x: float, L: float) -> float:
     """The image of x in [-L, L). Whatever is not finite gives -L, so that it is safe to index by."""
     x = (x + L) % (2 * L) - L
     return x if x < L else -L
 
 
-@kernel()
+@bare()
 def diffuse(x: Array, sigma: float, L: float, words: Words) -> None:
     """Add to each coordinate a normal variate of deviation sigma, and bring it back into the box."""
     a, b, c, count = words[0], words[1], words[2], words[3]

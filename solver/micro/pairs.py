@@ -13,9 +13,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from linkfield.jit import kernel
 from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Indices
+from linkfield.micro.noise import Indices, bare
 from linkfield.micro.slopes import law, tension
 from linkfield.model import Model
 from linkfield.potential import Array
@@ -25,12 +24,13 @@ _FAST = {"contract", "reassoc", "nsz"}
 u = np.uint64
 
 
-@kernel()
+@bare()
 def _arrange(x: Array, L: float, starts: Any, slots: Indices, lined: Array) -> int:
     """Copy x to `lined`, cell by cell, and note each particle's slot. Returns the number of tiles."""
     strips, cells = starts.shape[0], starts.shape[1] - 1
     flat = starts.reshape(-1)
-    flat[:] = 0
+    for k in range(len(flat)):
+        flat[k] = 0
     for i in range(len(slots)):
         strip = min(int((x[-1, i] + L) * (strips / (2 * L))), strips - 1)
         slots[i] = strip * (cells + 1) + min(int((x[0, i] + L) * (cells / (2 * L))), cells - 1)
@@ -50,7 +50,7 @@ def _arrange(x: Array, L: float, starts: Any, slots: Indices, lined: Array) -> i
     return total // 4
 
 
-@kernel(fastmath=_FAST)
+@bare(fastmath=_FAST)
 def _spring(dx: float, dy: float, R2: float, ell: float) -> tuple[float, float]:
     r2 = dx * dx + (dy * dy + 1e-300)  # keeps coincident particles finite, and their force is 0
     pull = 1 - ell / math.sqrt(r2)
@@ -58,7 +58,7 @@ def _spring(dx: float, dy: float, R2: float, ell: float) -> tuple[float, float]:
     return pull * dx, pull * dy
 
 
-@kernel(fastmath=_FAST, inline="always")
+@bare(fastmath=_FAST, forceinline=True)
 def _springs(
     i: Any, xs: Any, ys: Any, a: Any, b: Any, lined: Array, out: Array, R2: float, ell: float
 ) -> None:
@@ -87,7 +87,7 @@ def _springs(
         out[1, i + u(k)] += g
 
 
-@kernel(inline="always")
+@bare(forceinline=True)
 def _singly(
     i: Any, x: float, y: float, a: Any, b: Any, lined: Array, out: Array, R2: float, link: Any
 ) -> None:
@@ -104,7 +104,7 @@ def _singly(
     out[1, i] += fy
 
 
-@kernel(fastmath=_FAST)
+@bare(fastmath=_FAST)
 def _tiles(
     first: int, last: int, stride: int, out: Array, lined: Array, starts: Any, L: float, R: float, link: Any
 ) -> None:

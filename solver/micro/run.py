@@ -111,8 +111,7 @@ def forces(
     )
     count("the number of positions", len(x), least=2)
     engine = _limit_engine(model, x, choice("method", method, ("exact", "mesh")), cells, threads)
-    with np.errstate(over="ignore"):
-        return engine.by_particle(next(drift for drift in engine.drift() if drift is not None))
+    return engine.by_particle(next(drift for drift in engine.drift() if drift is not None))
 
 
 def _step_rule(model: Model, n: int, epsilon: float, delta: float) -> tuple[float, float]:
@@ -139,6 +138,7 @@ def _digest(values: Any) -> str:
 class ParticleRun:
     """A `control.Run` whose steps end at the multiples of dt, and wherever else it is told to stop."""
 
+    @np.errstate(over="ignore")  # the generator wraps round, and NumPy says so if Numba is off
     def __init__(
         self,
         model: Model,
@@ -191,10 +191,9 @@ class ParticleRun:
                 f"t_end = {t_end} takes over 1e13 steps of dt = {self.dt:.3g}: lower t_end or raise dt"
             )
 
-        bits = np.random.SFC64(seed)
-        self.words, rng = bits.spawn(1)[0].state["state"]["state"], np.random.Generator(bits)
+        self.words = np.random.SFC64(seed).state["state"]["state"]
         if positions is None:
-            positions = start.sample(model, n, initial, rng)
+            positions = start.sample(model, n, initial, self.words)
         self.settings = {
             "n": n, "epsilon": epsilon, "t_end": self.t_end, "dt": dt and self.dt, "seed": seed, "forces": forces,
             "initial": initial if isinstance(initial, str | None) else _digest(positions),
@@ -208,8 +207,7 @@ class ParticleRun:
                 self.engine.links = start.given_links(links, n)
                 self.settings["links"] = _digest(self.engine.links.ravel())
             elif link_fraction != 0:
-                with np.errstate(over="ignore"):
-                    self.engine.links = start.drawn_links(self.engine, link_fraction, rng, self.words)
+                self.engine.links = start.drawn_links(self.engine, link_fraction, self.words)
         self.model, self.t, self.step, self.done = model, 0.0, 0, self.t_end == 0
         steps = math.ceil(self.t_end / self.dt - 1e-6)
         self.stride = max(1, -(-steps // 1000), min(10, steps // 50))  # steps between samples
@@ -222,28 +220,28 @@ class ParticleRun:
     def _record(self) -> None:
         self.recorder.add(*(self.t, self._Q(), len(self.engine.links))[: len(self.recorder.columns)])
 
+    @np.errstate(over="ignore")
     def advance(self, until: float) -> None:
         until, dt, engine = min(until, self.t_end), self.dt, self.engine
         slack = 1e-9 * min(dt, until) + 1e-15 * until  # times this close differ by round-off only
         last, budget = math.floor((until + slack) / dt), 1 + int(5e6 / engine.cost())
-        with np.errstate(over="ignore"):  # the generator wraps round, and NumPy says so if Numba is off
-            while budget > 0 and self.t < until:
-                if self.step < last and abs(self.t - self.step * dt) <= slack:
-                    wanted = min(budget, last - self.step, self.stride - self.step % self.stride)
-                    taken, end = engine.steps(wanted, dt, self.words), math.inf
-                else:  # part of a step
-                    end = min(until, (self.step + 1) * dt)
-                    taken = engine.steps(1, end - self.t, self.words)
-                if not taken:
-                    return
-                whole = self.step < last
-                self.step += taken * whole
-                self.t = self.step * dt if whole else end
-                self.t = until if until - self.t <= slack else self.t
-                self.done = self.t == self.t_end
-                if self.done or (whole and self.step % self.stride == 0):
-                    self._record()
-                budget -= taken
+        while budget > 0 and self.t < until:
+            if self.step < last and abs(self.t - self.step * dt) <= slack:
+                wanted = min(budget, last - self.step, self.stride - self.step % self.stride)
+                taken, end = engine.steps(wanted, dt, self.words), math.inf
+            else:  # part of a step
+                end = min(until, (self.step + 1) * dt)
+                taken = engine.steps(1, end - self.t, self.words)
+            if not taken:
+                return
+            whole = self.step < last
+            self.step += taken * whole
+            self.t = self.step * dt if whole else end
+            self.t = until if until - self.t <= slack else self.t
+            self.done = self.t == self.t_end
+            if self.done or (whole and self.step % self.stride == 0):
+                self._record()
+            budget -= taken
 
     def fraction(self) -> float:
         return self.t / self.t_end if self.t_end else 1.0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from linkfield.jit import kernel
+from linkfield.micro.noise import bare
 from linkfield.model import Model
 from linkfield.potential import Potential
 
@@ -48,7 +48,7 @@ def _table(link: Potential, R: float, reach: float) -> tuple[Any, Any]:
     return first.astype(np.uint32), np.vstack([panels, np.full(8, np.inf)])
 
 
-@kernel(inline="always")
+@bare(forceinline=True)
 def tension(r: float, law: Any) -> float:
     """U'(r)/r, so that a separation times this is the pull. Coincident particles exert none."""
     kappa, ell, scale, first, panels = law

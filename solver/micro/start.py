@@ -7,8 +7,9 @@ from scipy import ndimage
 
 from linkfield import grid
 from linkfield.errors import number
+from linkfield.jit import kernel
 from linkfield.micro.links import Links, relink
-from linkfield.micro.noise import Words
+from linkfield.micro.noise import Indices, Words, generator, uniform
 from linkfield.model import Model
 from linkfield.potential import Array
 
@@ -29,25 +30,40 @@ def as_positions(model: Model, given: Any, name: str = "positions") -> Array:
     return x
 
 
-def _draw(model: Model, f: Array, n: int, rng: np.random.Generator) -> tuple[Any, Array]:
-    """Independent points of the density that is constant on each cell, with their cells."""
-    cells = np.repeat(np.arange(f.size), rng.multinomial(n, f.ravel() / f.sum()))
-    rng.shuffle(cells)
-    x = rng.random((f.ndim, n))
-    for row, index, size in zip(
-        x, np.divmod(cells, f.shape[-1]) if f.ndim == 2 else [cells], f.shape, strict=True
-    ):
-        row[:] = np.minimum((row + index) * (2 * model.L / size) - model.L, np.nextafter(model.L, 0))
-    return cells, x.T
+@kernel()
+def _draw(cumulative: Array, columns: int, L: float, words: Words, x: Array, cells: Indices) -> None:
+    """Fill x with points of a density that is constant on each cell, and `cells` with their cells."""
+    size, cell = len(cumulative), 0
+    guide = np.empty(size + 1, np.uint32)  # where the search for a level of k/size or more begins
+    for k in range(size + 1):
+        while cumulative[cell] < k / size * cumulative[-1] or cumulative[cell] == 0:
+            cell += 1
+        guide[k] = cell
+    sides = size // columns, columns
+    for i in range(len(cells)):
+        level = uniform(words)
+        cells[i] = guide[int(level * size)]
+        while cumulative[cells[i]] < level * cumulative[-1]:
+            cells[i] += 1
+        index = divmod(cells[i], np.uint32(columns))
+        for axis in range(len(x)):
+            point = (index[axis] + 1 - uniform(words)) * (2 * L / sides[axis]) - L
+            x[axis, i] = point if point < L else -L
 
 
-def sample(model: Model, n: int, initial: grid.Density, rng: np.random.Generator) -> Array:
+def sample(model: Model, n: int, initial: grid.Density, words: Words) -> Array:
     """Independent positions from a density. An array is constant on each of its cells."""
+
+    def draw(f: Array, tries: int) -> tuple[Array, Indices]:
+        x, cells = np.empty((model.dim, tries)), np.empty(tries, np.uint32)
+        _draw(np.cumsum(f), f.size // len(f), model.L, words, x, cells)
+        return x.T, cells
+
     if initial is None:  # it does not depend on y
         f = grid.density(model, 512 if model.dim == 1 else 128, None)
-        return _draw(model, f if model.dim == 1 else f[:, :1], n, rng)[1]
+        return draw(f.reshape(len(f), -1)[:, 0], n)[0]
     if not (isinstance(initial, str) or callable(initial)):
-        return _draw(model, grid.density(model, grid.cell_count(None, initial), initial), n, rng)[1]
+        return draw(grid.density(model, grid.cell_count(None, initial), initial), n)[0]
     # Rejection under a bound from each cell's neighbours, on a grid that resolves the peaks.
     function = grid.as_function("initial", initial, model)
     for cells in (2**12, 2**16, 2**20) if model.dim == 1 else (2**8, 2**10, 2**11):
@@ -57,12 +73,13 @@ def sample(model: Model, n: int, initial: grid.Density, rng: np.random.Generator
     if values.min() < 0 or values.max() == 0:
         grid.density(model, cells, initial)  # refuses it, and says why
     bound = 1.05 * ndimage.maximum_filter(values, size=3, mode="wrap")
-    found = np.empty((0, model.dim))
-    while len(found) < n:
-        tries = int(1.01 * (n - len(found)) * bound.sum() / values.sum()) + 100
-        where, x = _draw(model, bound, tries, rng)
-        found = np.vstack([found, x[rng.random(tries) * bound.ravel()[where] < function(*x.T)]])
-    return found[:n]
+    found, rng = np.empty((0, model.dim)), generator(words)
+    for _ in range(100 + n // 10_000):
+        x, where = draw(bound, min(2**18, int((n - len(found)) * bound.sum() / values.sum()) + 100))
+        found = np.vstack([found, x[rng.random(len(x)) * bound.ravel()[where] < function(*x.T)]])
+        if len(found) >= n:
+            return found[:n]
+    raise ValueError(f"initial = {initial!r} has peaks too narrow to sample: widen them, or give positions")
 
 
 def given_links(links: Any, n: int) -> Any:
@@ -76,7 +93,7 @@ def given_links(links: Any, n: int) -> Any:
     return np.array(ordered, np.int64, order="C")
 
 
-def drawn_links(engine: Links, fraction: float | str, rng: np.random.Generator, words: Words) -> Any:
+def drawn_links(engine: Links, fraction: float | str, words: Words) -> Any:
     """`fraction` n links, uniform among the pairs within R; or a draw from the chains' equilibrium."""
 
     def each_with(chance: float) -> Any:
@@ -95,4 +112,4 @@ def drawn_links(engine: Links, fraction: float | str, rng: np.random.Generator, 
                 f"link_fraction = {fraction} needs {wanted} pairs within R, and too few are: lower it"
             )
         found, chance = each_with(chance), min(1.0, 2 * chance) if chance < 1 else 2.0
-    return found[np.sort(rng.choice(len(found), wanted, replace=False))]
+    return found[np.sort(generator(words).choice(len(found), wanted, replace=False))]
