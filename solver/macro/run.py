@@ -1,6 +1,7 @@
 """`evolve`: the aggregation-diffusion equation in time, to a given time or to a steady state."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
@@ -9,7 +10,7 @@ import numpy as np
 
 from linkfield import grid
 from linkfield.control import Control, drive
-from linkfield.errors import ConvergenceError, choice, count, number, require_memory
+from linkfield.errors import ConvergenceError, StabilityWarning, choice, count, number, require_memory
 from linkfield.macro.implicit import Implicit
 from linkfield.macro.measures import COLUMNS, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
@@ -18,10 +19,16 @@ from linkfield.macro.upwind import Upwind
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import History, Recorder, Result, axes
+from linkfield.steady.stability import examine_density
 
 SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}
 
 STEADY_TOL = 1e-7
+_UNSTABLE = (
+    "the run stopped on an unstable steady state, such as one held by a symmetry of the initial data. To go "
+    "on, start again from result.density + 0.01 * lf.stability(model, result.density).perturbation, or give "
+    "initial data without that symmetry (in 2D, add a term in y). steady_state finds a stable state directly"
+)
 _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
 
 
@@ -33,6 +40,8 @@ class Evolution(Result):
     ----------
     t, stopped_by
         The final time, and the stop that ended the run: "t_end" or "steady_tol".
+    stable
+        Whether the steady state that it stopped on is stable; None after any other stop, or with a source.
     x, density
         The cell centres along an axis, and the density there. In 2D, axis 0 is x.
     Q, energy, xi_star
@@ -46,6 +55,7 @@ class Evolution(Result):
     energy: float
     xi_star: float
     stopped_by: str | None
+    stable: bool | None = None
     x: Array = axes("x")
     density: Array = axes("x", "y")
     history: History
@@ -104,6 +114,8 @@ def evolve(
     -----
     ResolutionWarning
         If the grid is too coarse for the final density.
+    StabilityWarning
+        If the run stopped on an unstable steady state.
     """
     method, cells = SCHEMES[choice("scheme", scheme, SCHEMES)], grid.cell_count(cells, initial)
     if model.D == 0:
@@ -139,6 +151,8 @@ def evolve(
     result = drive(_Run(method, problem, density, settings, max_steps, callback), **control)
     if scheme != "spectral":  # which refuses a coarse grid by itself
         grid.warn_if_coarse(result.density)
+    if result.stable is False:
+        warnings.warn(_UNSTABLE, StabilityWarning, stacklevel=2)
     return result
 
 
@@ -244,6 +258,10 @@ class _Run:
 
     def result(self) -> Evolution:
         last, model = dict(zip(COLUMNS, self.measures, strict=True)), self.problem.model
+        snapshot, stable = self.snapshot(), None
+        if last["xi_star"] < self.tol and not self.problem.source:
+            symbol = grid.symbol(model, self.problem.cells, self.settings["kernel"])
+            stable = examine_density(model, snapshot["density"], symbol).stable
         return Evolution(
             model=model,
             settings=self.settings,
@@ -254,5 +272,6 @@ class _Run:
             stopped_by="steady_tol" if last["xi_star"] < self.tol else "t_end" if self.done else None,
             x=grid.centres(model, self.problem.cells),
             history=self.recorder.history(),
-            **self.snapshot(),
+            stable=stable,
+            **snapshot,
         )

@@ -108,16 +108,17 @@ class Gibbs:
 
     def mean(self, values: Array) -> float:
         """The mean with weight p."""
-        return float(np.vdot(self.p, values)) / self.p.size
+        return float((self.p * values).sum()) / self.p.size  # pairwise, where a dot product loses digits
 
     def norm(self, values: Array) -> float:
-        """The standard deviation with weight p."""
-        return math.sqrt(self.mean((values - self.mean(values)) ** 2))
+        """The root mean square with weight p."""
+        return math.sqrt(self.mean(values**2))
 
     @cached_property
     def defect(self) -> Array:
-        """xi/D, which is constant in a steady state."""
-        return self.u + self.felt
+        """xi/D less its mean, which vanishes in a steady state."""
+        xi = self.u + self.felt
+        return xi - self.mean(xi)
 
     @cached_property
     def excess(self) -> float:

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import circulant, lapack
 
 from linkfield.potential import Array
 from linkfield.steady.gibbs import backward, forward, modes
@@ -38,6 +38,8 @@ class Hessian:
         self.support = slice(None) if occupied.all() else np.flatnonzero(occupied)
         self.root = np.sqrt(p.ravel()[self.support])
         self._full = np.zeros(p.size)
+        # On a short line, a matrix is several times faster than the calls to the FFT.
+        self._matrix = circulant(backward(V, p.shape).ravel()) if p.size == len(p) <= 96 else None
 
     def project(self, change: Array) -> Array:
         """Take the constant and the translations out of a change of log p."""
@@ -50,6 +52,8 @@ class Hessian:
 
     def _felt(self, g: Array) -> Array:
         self._full[self.support] = self.root * g
+        if self._matrix is not None:
+            return self._matrix @ self._full
         return backward(self.V * forward(self._full.reshape(self.p.shape)), self.p.shape).ravel()
 
     def lift(self, g: Array, force: Array | float) -> Array:
@@ -108,5 +112,5 @@ class Hessian:
 
 def ritz(diagonal: list[float], beside: list[float]) -> tuple[Array, Array]:
     """The eigenvalues and eigenvectors of H in a Lanczos basis."""
-    values, vectors = eigh_tridiagonal(np.array(diagonal), np.array(beside[:-1]), check_finite=False)
+    values, vectors, _ = lapack.dstev(diagonal, beside[:-1] or [0.0])
     return values, vectors

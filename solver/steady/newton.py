@@ -60,7 +60,7 @@ def newton(
 def converge(
     state: Gibbs, tolerance: float, downhill: bool, work: Counter[str], cells: int = 0, steps: int = 100
 ) -> Outcome:
-    """Solve roughly and refine, until a finer grid changes V*f by less than `tolerance`. Then finish there."""
+    """Solve roughly and refine until a finer grid changes V*f by less than `tolerance`; finish there."""
     goal = max(tolerance, 1e-3)
     while True:
         state, converged, _ = newton(state, goal, downhill, steps, work)

@@ -43,7 +43,7 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
         if spectrum.stable:
             return best, spectrum
         coarse = grid_shape(max(shape[0], len(state.u) / 4), shape)
-        push = 0.2 * (state.amplitude or 1) * spectrum.direction.clip(-5, 5)
+        push = 0.2 * (state.amplitude or 1) * spectrum.direction().clip(-5, 5)
         u = resample(state.u, coarse) + resample(push, coarse)
         best = converge(flat.at(u), TOLERANCE, True, work, least_cells)
     raise ConvergenceError(

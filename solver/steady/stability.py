@@ -1,5 +1,7 @@
 """Whether a steady state is a local minimum of the free energy."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -41,7 +43,7 @@ class Spectrum(NamedTuple):
     stable: bool
     lowest: float
     gap: float  # the eigenvalue nearest to 0, in size
-    direction: Array  # the change of log p for the lowest
+    direction: Callable[[], Array]  # the change of log p for the lowest
 
 
 def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stability:
@@ -59,15 +61,20 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     D = number("D", model.D)
     cells = grid.cell_count(None, density)
     f = grid.density(model, cells, density, "density")
-    V = grid.symbol(model, cells, kernel) / (model.volume * D)
+    found = examine_density(model, f, grid.symbol(model, cells, kernel))
+    change = found.direction()
+    change -= np.average(change, weights=f)
+    return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
+
+
+def examine_density(model: Model, f: Array, symbol: Array) -> Spectrum:
+    """The spectrum of a density that is nearly steady. Its distance from steady blurs the eigenvalues."""
+    V, p = symbol / (model.volume * model.D), f * (f.size / f.sum())
     V.flat[0] = 0
-    p = f * model.volume
     felt = backward(V * forward(p), p.shape)
     xi = np.log(np.maximum(p, 1e-300)) + felt
-    unsteadiness = float(np.sqrt(np.mean(p * (xi - np.mean(p * xi)) ** 2)))
-    found = spectrum(V, p, felt, slack=min(10 * unsteadiness, 1e-2))
-    change = found.direction - np.mean(p * found.direction) / np.mean(p)
-    return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
+    blur = math.sqrt(np.vdot(p, (xi - np.vdot(p, xi) / p.size) ** 2) / p.size)
+    return spectrum(V, p, felt, slack=min(10 * blur, 1e-2))
 
 
 def examine(state: Gibbs, across: int) -> Spectrum:
@@ -85,11 +92,13 @@ def spectrum(V: Array, p: Array, profile: Array, slack: float, whole: bool = Fal
         values, wave = 1 + V.ravel()[1:] * p.flat[0], np.zeros(V.shape)
         wave.flat[1 + values.argmin()] = 1
         lowest = float(values.min())
-        return Spectrum(lowest > -slack, lowest, float(abs(values).min()), backward(wave, p.shape))
+        return Spectrum(
+            lowest > -slack, lowest, float(abs(values).min()), lambda: backward(wave, p.shape) * p.size / 2
+        )
     hessian = Hessian(V, p, profile)
     # Only the modes with V_hat < 0 can lower the energy, so start mostly in them.
     start = backward((np.minimum(V, 0) - 1e-3 * abs(V) - 1e-9) * _random(p.shape), p.shape)
-    basis, diagonal, beside, due = np.zeros((1, len(hessian.root))), [1.0], [0.0], 8
+    basis, diagonal, beside, due = np.zeros((1, len(hessian.root))), [1.0], [0.0], 6
     for basis, diagonal, beside in hessian.lanczos(hessian.weigh(start)):
         if len(basis) == due:
             values, vectors = ritz(diagonal, beside)
@@ -97,12 +106,12 @@ def spectrum(V: Array, p: Array, profile: Array, slack: float, whole: bool = Fal
             settled = beside[-1] * abs(vectors[-1]) < needed
             if settled[0] and (not whole or settled[abs(values).argmin()]):
                 break
-            due += max(3, due // 4)
+            due += max(2, due // 4)
     else:
         values, vectors = ritz(diagonal, beside)
     lowest = float(values[0])
     return Spectrum(
-        lowest > -slack, lowest, float(abs(values).min()), hessian.lift(vectors[:, 0] @ basis, 0.0)
+        lowest > -slack, lowest, float(abs(values).min()), lambda: hessian.lift(vectors[:, 0] @ basis, 0.0)
     )
 
 

@@ -15,7 +15,6 @@ from linkfield.steady.gibbs import EPS, MAX_CELLS, Gibbs, forward, grid_shape, m
 from linkfield.steady.newton import TOLERANCE, Outcome, converge, newton
 from linkfield.steady.search import first_grid, lowest
 from linkfield.steady.stability import Spectrum, examine
-from linkfield.storage import digest
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -116,7 +115,10 @@ def steady_state(
         (outcome, spectrum), given = lowest(bare, D, least, work), None
     else:
         start = Gibbs(bare, D, _log_guess(model, guess, first_grid(bare)[0]))
-        outcome, given = _nearest(start, least, work), digest(start.u.tobytes())
+        outcome, given = (
+            _nearest(start, least, work),
+            guess if isinstance(guess, str) else grid.digest(start.u),
+        )
         spectrum = examine(outcome.state, first_grid(bare)[0])
     state = outcome.state
     if not outcome.converged:
