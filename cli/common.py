@@ -66,9 +66,16 @@ def add_output(parser: ArgumentParser, *, in_time: bool = False) -> None:
         group.add_argument("--resume", action="store_true", help="go on from the checkpoint in FILE")
 
 
-def density_from(text: str, model: "Model") -> Any:
-    """The value of --initial or --guess: a formula, or the density in a file."""
-    return text
+def density_from(
+    text: str, model: "Model", name: str = "initial", cells: int | None = None, particles: bool = False
+) -> Any:
+    """The value of --initial or --guess: a formula, or the density (or the `particles`) in a file."""
+    from linkfield.verification.check import initial
+
+    if not initial.is_file_name(text):
+        return text
+    positions = initial.positions_in(text, model) if particles else None
+    return initial.density_in(name, text, model, cells) if positions is None else positions
 
 
 @contextmanager
@@ -119,7 +126,8 @@ def solve_in_time(solver: Callable[..., "Result"], flags: Flags, args: Namespace
     """Run `evolve`, `simulate` or `evolve_kinetic` as the flags say, and print the result."""
     model, options = model_from(args), given(args, flags)
     if "initial" in options:
-        options["initial"] = density_from(options["initial"], model)
+        cells, particles = options.get("cells"), args.command == "simulate"
+        options["initial"] = density_from(options["initial"], model, "initial", cells, particles)
     with progress_bar(args.command) as progress:
         control = {"output": args.output, "resume": args.resume, "save_every": args.save_every}
         result = solver(model, **options, **control, progress=progress)

@@ -97,7 +97,7 @@ def run(args: Namespace) -> int:
     points = (dict(zip(vary, point, strict=True)) for point in itertools.product(*vary.values()))
     model = first_model(options, points)
     for name in options.keys() & {"initial", "guess"}:
-        options[name] = common.density_from(options[name], model)
+        options[name] = common.density_from(options[name], model, name, options.get("cells"))
     with ExitStack() as stack:
         executor = stack.enter_context(_connect(args.scheduler)) if args.scheduler else None
         control = {

@@ -10,5 +10,10 @@ __getattr__, __all__ = exports(
         "properties": "property_tests",
         "manufactured": "Manufactured manufacture",
         "falsify": "for_all",
+        "check": "check",
+        "check.catalogue": "Case cases",
+        "check.references": "Reference reference source_code",
+        "check.grading": "FileGrade Grade",
+        "check.diagnosis": "Mistake",
     },
 )

@@ -1,0 +1,33 @@
+"""linkfield cases"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from linkfield import verification
+from linkfield.cli import common
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("case", nargs="?", metavar="CASE", help="print this case in full")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+
+
+def run(args: Namespace) -> int:
+    if args.case is not None:
+        case = verification.cases(args.case)
+        if args.json:
+            exact = case.manufactured
+            terms = {"solution": str(exact.solution), "source": str(exact.source)} if exact else {}
+            common.print_json(_described(case) | terms)
+        else:
+            print(case)
+    elif args.json:
+        common.print_json({"cases": list(map(_described, verification.cases().values()))})
+    else:
+        for name, case in verification.cases().items():
+            print(f"{name:<22} {case.model.dim}D  {case.kind:<13} {case.summary}")
+    return 0
+
+
+def _described(case: Any) -> dict[str, Any]:
+    return {**vars(case), "dim": case.model.dim}
