@@ -20,7 +20,7 @@ from scipy import linalg
 from linkfield import grid
 from linkfield.control import Control, drive
 from linkfield.errors import ConvergenceError, count, number, require_memory
-from linkfield.jit import kernel
+from linkfield.hopping import add_formed, distance, limit, relax, resolve
 from linkfield.links import within_range
 from linkfield.macro import bdf
 from linkfield.macro.flux import set_rates
@@ -158,86 +158,6 @@ def _given_links(model: Model, f: Array, links: Any) -> Array:
     return h
 
 
-@kernel(fastmath={"contract"})
-def _resolve(forth: Array, back: Array, s: float, b: Array) -> None:
-    """Overwrite each column of b with (s - A)⁻¹ b.
-
-    This is elimination round the ring without a subtraction (Grassmann, Taksar and Heyman), which keeps
-    signs and totals however long the step.
-    """
-    last, columns = len(b) - 1, range(b.shape[1])
-    pivot, from_last, leak = np.empty(len(b)), np.empty(len(b)), np.full(len(b), s)
-    to_last, from_last[0], end = back[last], forth[last], b[last]
-    for i in range(last):
-        pivot[i] = 1 / (leak[i] + forth[i] + to_last)
-        onward, round_ = forth[i] * pivot[i], to_last * pivot[i]
-        leak[i + 1] += back[i] * leak[i] * pivot[i]
-        leak[last] += from_last[i] * leak[i] * pivot[i]
-        to_last, from_last[i + 1] = back[i] * round_, from_last[i] * onward
-        row, after = b[i], b[i + 1]
-        for j in columns:
-            after[j] += onward * row[j]
-        for j in columns:
-            end[j] += round_ * row[j]
-    for j in columns:
-        end[j] /= leak[last]
-    for i in range(last - 1, -1, -1):
-        row, after, near, far, own = b[i], b[i + 1], back[i] * pivot[i], from_last[i] * pivot[i], pivot[i]
-        for j in columns:
-            row[j] = own * row[j] + near * after[j] + far * end[j]
-
-
-@kernel(fastmath={"contract"})
-def _relax(forth: Array, back: Array, sigma: float, known: Array, h: Array, work: Array) -> None:
-    """Improve h towards the solution of sigma h - A h - h Aᵀ = known, by one cycle of ADI.
-
-    The shifts descend through the spectrum of A. The last makes the sum of h exact. For short-lived links
-    sigma is large, and that one is enough.
-    """
-    n, a, b = len(h), work[0], work[1]
-    shifts = int(math.log(1 + 8 * total(forth + back) / n / sigma) / math.log(6) + 0.7)
-    for shift in range(shifts, -1, -1):
-        s = sigma * (1 + 6.0**shift) / 2
-        for i in range(n):  # half of the residual; its transpose is the other half
-            above, row, below, given, out = h[i - 1], h[i], h[(i + 1) % n], known[i], a[i]
-            enter, enter_back, leave = forth[i - 1], back[i], forth[i] + back[i - 1] + sigma / 2
-            for j in range(n):
-                out[j] = given[j] / 2 + enter * above[j] + enter_back * below[j] - leave * row[j]
-        _resolve(forth, back, s, a)
-        for i in range(n):
-            for j in range(n):
-                b[i, j] = a[j, i]
-        _resolve(forth, back, s, b)
-        for i in range(n):
-            for j in range(n):
-                h[i, j] += (2 * s - sigma) * (b[i, j] + b[j, i])
-
-
-@kernel(fastmath={"contract"})
-def _add_formed(f: Array, rate: Array, known: Array) -> None:
-    for i in range(len(f)):
-        for j in range(len(f)):
-            known[i, j] += rate[i, j] * (f[i] * f[j])
-
-
-@kernel(fastmath={"reassoc"})
-def _distance(a: Array, b: Array) -> float:
-    result = 0.0
-    for i in range(len(a)):
-        result += abs(a[i] - b[i])
-    return result
-
-
-def _limit(v: Array) -> float:
-    """Fill the negative entries of v from the others, in proportion. Returns the sum that was moved."""
-    if v.min() >= 0:
-        return 0.0
-    before = max(total(v.ravel()), 0.0)
-    after = total(np.maximum(v, 0, out=v).ravel())
-    v *= before / after if after else 0.0
-    return after - before
-
-
 class _Run:
     """Takes the steps. One vector holds f, the jump of the drift's potential across each face, and h."""
 
@@ -320,24 +240,24 @@ class _Run:
         gamma = bdf.predict(self.table, self.ages, order, dt, self.guess, self.known)
         (f, jumps, h), (f_guess, jumps_guess, h_guess) = self._parts(self.new), self._parts(self.guess)
         f_known, _, h_known = self._parts(self.known)
-        _limit(f_known)
+        limit(f_known)
         self.known /= gamma
         for known, source in zip((f_known, h_known), self.sources, strict=True):
             if source:
                 known += source(self.t + dt)
         forth, back, _ = self._rates(self._anticipate(f_guess, jumps_guess, gamma, f_known), f_guess)
         f[:], h[:] = f_known, h_guess
-        _resolve(forth, back, 1 / gamma, f.reshape(-1, 1))
-        _add_formed(f * math.sqrt(self.breaking), self.equilibrium, h_known)
+        resolve(forth, back, 1 / gamma, f.reshape(-1, 1))
+        add_formed(f * math.sqrt(self.breaking), self.equilibrium, h_known)
         sigma = 1 / gamma + self.breaking
-        _relax(forth, back, sigma, h_known, h, self.work)
+        relax(forth, back, sigma, h_known, h, self.work)
         links = max(total(h.ravel()), f @ self.equilibrium @ f, self.negligible)
         weight = gamma / (dt + self.ages[order])
-        h_error, limited = weight * _distance(h.ravel(), h_guess.ravel()) / links, _limit(h) / links
+        h_error, limited = weight * distance(h.ravel(), h_guess.ravel()) / links, limit(h) / links
         jumps[:] = self._jumps(f, h)
         # The error of the formula and that of the extrapolated drift, against what is not uniform in f.
         forth, back, _ = self._rates(jumps, f)
-        _resolve(forth, back, 1 / gamma, f_known.reshape(-1, 1))
+        resolve(forth, back, 1 / gamma, f_known.reshape(-1, 1))
         f_error = weight * np.abs(f - f_guess).max() + np.abs(f_known - f).max()
         ripple = np.ptp(f) / 2 + 1e-14 * f.max() / self.settings["rtol"]
         return float(np.maximum(f_error / ripple, h_error + limited) / self.settings["rtol"]), float(limited)

@@ -29,48 +29,57 @@ def within_range(model: Model, cells: int) -> Array:
     return (share + share.T) / 2
 
 
-def density(model: Model, f: Array, at: ArrayLike | None = None) -> Array:
-    """h for every pair of cells, or only for the pairs whose first cell holds the point `at`."""
-    cells = len(f)
-    weight, index = model.nu_f / model.nu_d * within_range(model, cells), np.arange(cells)
-    if at is not None:
-        point = np.atleast_1d(np.asarray(at, dtype=float))
-        if point.shape != (model.dim,) or not np.isfinite(point).all():
-            raise ValueError(f"at = {at!r}: give a point with {model.dim} finite coordinate(s)")
-        cell = tuple(int((x / model.L + 1) % 2 * cells / 2) % cells for x in point)
-        return np.asarray(f[cell] * f * np.roll(weight, cell, tuple(range(model.dim))))
-    require_memory("cells", cells, 2 * f.size**2)
-    apart = index[:, None] - index
-    pairs = weight[apart] if model.dim == 1 else weight[apart[:, None, :, None], apart[None, :, None, :]]
-    pairs *= np.multiply.outer(f, f)
-    return np.asarray(pairs)
+class MacroLinks:
+    """Gives a macro result the links that follow from its density."""
+
+    model: Model
+    density: Array
+
+    def link_density(self, at: ArrayLike | None = None) -> Array:
+        """h = (nu_f/nu_d) f(x) f(y) χ for every pair of cells, with χ averaged over the two.
+
+        Parameters
+        ----------
+        at
+            A point. Only the links with one end in its cell are returned, in the shape of `density`.
+            Without it the shape is that of `density` twice over: cells⁴ numbers in 2D.
+        """
+        model, f, cells = self.model, self.density, len(self.density)
+        weight = model.nu_f / model.nu_d * within_range(model, cells)
+        if at is not None:
+            point = np.atleast_1d(np.asarray(at, dtype=float))
+            if point.shape != (model.dim,) or not np.isfinite(point).all():
+                raise ValueError(f"at = {at!r}: give a point with {model.dim} finite coordinate(s)")
+            cell = tuple(int((x / model.L + 1) % 2 * cells / 2) % cells for x in point)
+            return np.asarray(f[cell] * f * np.roll(weight, cell, tuple(range(model.dim))))
+        try:
+            require_memory("cells", cells, 2 * f.size**2)
+        except ValueError as error:
+            raise ValueError(f"{error}, or give `at` for the links of one cell") from None
+        apart = np.subtract.outer(*[np.arange(cells)] * 2)
+        h = weight[apart] if model.dim == 1 else weight[apart[:, None, :, None], apart[None, :, None, :]]
+        h *= np.multiply.outer(f, f)
+        return np.asarray(h)
+
+    @property
+    def link_count(self) -> float:
+        """The links per particle, K/N = ½ ∬ h."""
+        return self.model.nu_f / self.model.nu_d / 2 * _pairs(self.model, self.density)[2]
+
+    def link_lengths(self, r: ArrayLike) -> Array:
+        """The probability density of a link's length, at the lengths r. It is 0 beyond R."""
+        r, (q, power, in_range) = np.asarray(r, dtype=float), _pairs(self.model, self.density)
+        wave, shell = (np.cos, 2.0) if self.model.dim == 1 else (special.j0, 2 * np.pi * r)
+        pairs = shell * np.reshape([power @ wave(q * length) for length in r.ravel()], r.shape)
+        return np.where((r < 0) | (r > self.model.R), 0.0, pairs / in_range)
 
 
-def _power(model: Model, f: Array) -> tuple[Array, Array]:
-    """The distinct wavenumbers q, and the weight of each in the autocorrelation of f."""
+def _pairs(model: Model, f: Array) -> tuple[Array, Array, float]:
+    """The distinct wavenumbers of the autocorrelation of f, its power at each, and ∬ f f χ."""
     k2 = np.rint(fft.fftfreq(len(f)) * len(f)).astype(int) ** 2
-    power = np.abs(fft.fftn(f, norm="forward")) ** 2 * model.volume
-    totals = np.bincount((k2 if f.ndim == 1 else np.add.outer(k2, k2)).ravel(), power.ravel())
-    return np.pi / model.L * np.sqrt(np.flatnonzero(totals)), totals[totals > 0]
-
-
-def _pairs_in_range(model: Model, q: Array, power: Array) -> float:
-    """∬ f f χ, from the transform of χ."""
-    z, R = q * model.R, model.R
-    shape = (
-        2 * R * np.sinc(z / np.pi) if model.dim == 1 else np.pi * R**2 * (special.j0(z) + special.jv(2, z))
-    )
-    return float(power @ shape)
-
-
-def count(model: Model, f: Array) -> float:
-    """Links per particle, K/N = ½ ∬ h."""
-    return model.nu_f / model.nu_d / 2 * _pairs_in_range(model, *_power(model, f))
-
-
-def lengths(model: Model, f: Array, r: ArrayLike) -> Array:
-    """The probability density of a link's length, at the lengths r."""
-    r, (q, power) = np.asarray(r, dtype=float), _power(model, f)
-    wave, shell = (np.cos, 2.0) if model.dim == 1 else (special.j0, 2 * np.pi * r)
-    pairs = shell * np.reshape([power @ wave(q * length) for length in r.ravel()], r.shape)
-    return np.where((r < 0) | (r > model.R), 0.0, pairs / _pairs_in_range(model, q, power))
+    distinct, index = np.unique(k2 if f.ndim == 1 else np.add.outer(k2, k2), return_inverse=True)
+    power = np.bincount(index.ravel(), model.volume * np.abs(fft.fftn(f, norm="forward")).ravel() ** 2)
+    q, R = np.pi / model.L * np.sqrt(distinct), model.R
+    if model.dim == 1:
+        return q, power, float(2 * R * power @ np.sinc(q * R / np.pi))
+    return q, power, float(np.pi * R**2 * power @ (special.j0(q * R) + special.jv(2, q * R)))

@@ -11,6 +11,7 @@ import numpy as np
 from linkfield import grid
 from linkfield.control import Control, drive
 from linkfield.errors import ConvergenceError, StabilityWarning, choice, count, number, require_memory
+from linkfield.links import MacroLinks
 from linkfield.macro.implicit import Implicit
 from linkfield.macro.measures import COLUMNS, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
@@ -33,7 +34,7 @@ _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evolution(Result):
+class Evolution(Result, MacroLinks):
     """The outcome of `evolve`.
 
     Attributes

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from linkfield import grid
 from linkfield.errors import ConvergenceError, count, number, require_memory
+from linkfield.links import MacroLinks
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import Result, axes
@@ -18,7 +19,7 @@ from linkfield.steady.stability import Spectrum, examine
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SteadyState(Result):
+class SteadyState(Result, MacroLinks):
     """A solution of f = exp(-V*f/D)/Z.
 
     Attributes
