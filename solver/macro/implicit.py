@@ -20,7 +20,7 @@ from linkfield.macro.scheme import Problem, Proposal
 from linkfield.potential import Array
 
 _SHALLOW = 1e-14  # densities below this fraction of the mean do not set the step
-_TIMING = 1e4  # the error stays under _TIMING * rtol of the step's own change, so that decay keeps its rate,
+_TIMING = 3e3  # the error stays under _TIMING * rtol of the step's own change, so that decay keeps its rate,
 _FINEST = 1e-10  # but that rule asks for no more than this
 _NEWTON = 0.15  # the share of the tolerance left to the solve
 _SAFE = 0.5  # the share of the tolerance that the next step aims at
