@@ -39,7 +39,7 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
             outcome = converge(state, TOLERANCE, True, work, least_cells)
             best = min(best, outcome, key=lambda outcome: outcome.state.excess)
     for _ in range(12):  # a symmetric start may have led to a saddle: leave it on its way down
-        state, spectrum = best.state, examine(best.state, shape[0])
+        state, spectrum = best.state, examine(best.state, shape[0], "gap")
         if spectrum.stable:
             return best, spectrum
         coarse = grid_shape(max(shape[0], len(state.u) / 4), shape)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,10 @@ from linkfield import grid
 from linkfield.errors import number
 from linkfield.model import Model
 from linkfield.potential import Array
-from linkfield.steady.gibbs import Gibbs, Shape, backward, coefficients, forward, resample
+from linkfield.steady.gibbs import Gibbs, Shape, backward, coefficients, forward
 from linkfield.steady.hessian import Hessian, ritz
+
+Goal = Literal["verdict", "lowest", "gap"]  # how much of a Spectrum must be accurate
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,40 +63,42 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     D = number("D", model.D)
     cells = grid.cell_count(None, density)
     f = grid.density(model, cells, density, "density")
-    found = examine_density(model, f, grid.symbol(model, cells, kernel))
+    found = examine_density(model, f, grid.symbol(model, cells, kernel), "lowest")
     change = found.direction()
     change -= np.average(change, weights=f)
     return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
 
 
-def examine_density(model: Model, f: Array, symbol: Array) -> Spectrum:
+def examine_density(model: Model, f: Array, symbol: Array, goal: Goal = "verdict") -> Spectrum:
     """The spectrum of a density that is nearly steady. Its distance from steady blurs the eigenvalues."""
     V, p = symbol / (model.volume * model.D), f * (f.size / f.sum())
     V.flat[0] = 0
     felt = backward(V * forward(p), p.shape)
     xi = np.log(np.maximum(p, 1e-300)) + felt
     blur = math.sqrt(np.vdot(p, (xi - np.vdot(p, xi) / p.size) ** 2) / p.size)
-    return spectrum(V, p, felt, slack=min(10 * blur, 1e-2))
+    return _spectrum(V, p, felt, min(10 * blur, 1e-2), goal)
 
 
-def examine(state: Gibbs, across: int) -> Spectrum:
+def examine(state: Gibbs, across: int, goal: Goal) -> Spectrum:
     """The spectrum of a steady state. Stripes get `across` cells along their length."""
     shape = tuple(n if n > 1 else across for n in state.u.shape)
-    p, u = resample(state.p, shape), resample(state.u, shape)
+    p, u = (np.broadcast_to(values, shape) for values in (state.p, state.u))
     slack = 10 * (state.norm(state.defect) + state.noise) / (state.amplitude or 1)
-    return spectrum(coefficients(state.model, shape) / state.D, p, u, slack, whole=True)
+    V = coefficients(state.model, shape) / state.D
+    if shape == state.u.shape or goal != "gap":
+        return _spectrum(V, p, u, slack, goal)
+    gap = _spectrum(state.V, state.p, state.u, slack, goal).gap  # the error of stripes is striped too
+    return _spectrum(V, p, u, slack, "lowest")._replace(gap=gap)
 
 
-def spectrum(V: Array, p: Array, profile: Array, slack: float, whole: bool = False) -> Spectrum:
-    """Run Lanczos until the lowest eigenvalue has settled, or with `whole` the one nearest to 0 too."""
+def _spectrum(V: Array, p: Array, profile: Array, slack: float, goal: Goal) -> Spectrum:
+    """Run Lanczos until the goal is met. An eigenvalue above -slack does not count as negative."""
     slack += 1e-13
     if p.min() == p.max():  # the Fourier modes are the eigenvectors
-        values, wave = 1 + V.ravel()[1:] * p.flat[0], np.zeros(V.shape)
-        wave.flat[1 + values.argmin()] = 1
+        values, wave = 1 + V.ravel()[1:], np.zeros(V.shape)
+        wave.flat[1 + values.argmin()] = p.size / 2
         lowest = float(values.min())
-        return Spectrum(
-            lowest > -slack, lowest, float(abs(values).min()), lambda: backward(wave, p.shape) * p.size / 2
-        )
+        return Spectrum(lowest > -slack, lowest, float(abs(values).min()), lambda: backward(wave, p.shape))
     hessian = Hessian(V, p, profile)
     # Only the modes with V_hat < 0 can lower the energy, so start mostly in them.
     start = backward((np.minimum(V, 0) - 1e-3 * abs(V) - 1e-9) * _random(p.shape), p.shape)
@@ -104,15 +108,14 @@ def spectrum(V: Array, p: Array, profile: Array, slack: float, whole: bool = Fal
             values, vectors = ritz(diagonal, beside)
             needed = np.where(values < 0.5, 1e-4 * abs(values) + slack / 10, 1e-3)
             settled = beside[-1] * abs(vectors[-1]) < needed
-            if settled[0] and (not whole or settled[abs(values).argmin()]):
+            proven = goal == "verdict" and values[0] < -slack  # Ritz values only fall
+            if proven or (settled[0] and (goal != "gap" or settled[abs(values).argmin()])):
                 break
             due += max(2, due // 4)
     else:
         values, vectors = ritz(diagonal, beside)
-    lowest = float(values[0])
-    return Spectrum(
-        lowest > -slack, lowest, float(abs(values).min()), lambda: hessian.lift(vectors[:, 0] @ basis, 0.0)
-    )
+    lowest, gap = float(values[0]), float(abs(values).min())
+    return Spectrum(lowest > -slack, lowest, gap, lambda: hessian.lift(vectors[:, 0] @ basis, 0.0))
 
 
 @lru_cache(maxsize=4)

@@ -120,7 +120,7 @@ def steady_state(
             _nearest(start, least, work),
             guess if isinstance(guess, str) else grid.digest(start.u),
         )
-        spectrum = examine(outcome.state, first_grid(bare)[0])
+        spectrum = examine(outcome.state, first_grid(bare)[0], "gap")
     state = outcome.state
     if not outcome.converged:
         raise ConvergenceError(
