@@ -31,6 +31,7 @@ class Answer(NamedTuple):
     error: float
     method: str
     stable: bool = True
+    rough: bool = False  # beyond the spectral scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -177,4 +178,4 @@ def _volume_answers(problem: Problem) -> Iterator[Answer]:
     rtol = 1e-7 if problem.model.dim == 1 else 1e-5
     for (coarse, _), (fine, misplaced) in pairwise(_extrapolations(problem, rtol)):
         method = f"finite volumes, extrapolated from up to {len(fine.c) - 1} cells"
-        yield Answer(fine, 2 * fine.distance(coarse) + misplaced, method)
+        yield Answer(fine, 2 * fine.distance(coarse) + misplaced, method, rough=True)

@@ -1,7 +1,7 @@
 """Why a solution is wrong: make each usual mistake, and name it if that removes most of the error."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -9,13 +9,26 @@ import numpy as np
 
 from linkfield.model import Model
 from linkfield.potential import Array
+from linkfield.verification.check import coarseness
 from linkfield.verification.check.answers import Answer, Problem, estimate
 from linkfield.verification.check.comparison import Submission, size
-from linkfield.verification.check.series import Series, centred
+from linkfield.verification.check.fitting import fit_factor
+from linkfield.verification.check.series import Series
 
-REMAINDER = 1 / 3  # of the L2 error, which a mistake may leave unexplained
-SMALLEST = 0.02  # a factor nearer to 1 than this is what a long time step does
-LARGEST = 64
+# The share of the L2 error that a mistake may leave: less, the more it resembles a sound scheme's error.
+REMAINDER = 1 / 3
+REMAINDER_OF_HALF_CELL = 0.7  # half of the squared error; no scheme's own error is such a shift
+REMAINDER_OF_AVERAGES = 0.15  # this is of second order, like most schemes
+REMAINDER_LIKE_UPWINDING = 0.01  # in size and direction
+MARGIN = 1.5  # on the estimates of a sound scheme's error
+SMALLEST = 0.02  # a factor nearer to 1 than this is what a long time step gives
+
+_TEXTS = {
+    "time": "time scaled: matches the reference at t = {} × the stated time",
+    "D": "D scaled: matches the reference with a diffusion coefficient of {} × the stated D",
+    "interaction": "interaction scaled: matches the reference with {} × the stated V",
+    "sign": "interaction of the wrong sign, and scaled: matches the reference with {} × -V",
+}
 
 
 @dataclass(frozen=True)
@@ -40,17 +53,21 @@ class Mistake:
     text: str
 
 
-def diagnose(problem: Problem, answer: Answer, given: Submission, order: float | None) -> list[Mistake]:
-    """The best explanation, and all others that the data cannot tell from it."""
-    trial = _Trial(problem, answer, given)
-    if not 10 * answer.error < trial.error / size(trial.expected) < 1e3:
+def diagnose(
+    problem: Problem, answer: Answer, given: Sequence[Submission], order: float | None
+) -> list[Mistake]:
+    """The best explanation of the last and finest of `given`, and those that the data cannot tell from it."""
+    trial = _Trial(problem, answer, given[-1])
+    if not 10 * answer.error < trial.error / size(trial.expected) < 1e6:
         return []
-    found = [mistake for mistake in trial.layouts() if mistake.remainder < REMAINDER]
+    found = list(trial.layouts())
     # An error that falls with Δx does not come from the equation; nor does one that is all explained.
     if (order is None or order < 0.7) and not any(mistake.remainder < 0.01 for mistake in found):
-        found += trial.equations(persists=order is not None and abs(order) < 0.3)
-    best = min((mistake.remainder for mistake in found), default=0.0)
-    return sorted((m for m in found if m.remainder <= 3 * best + 0.003), key=lambda m: m.remainder)
+        persists = order is not None and abs(order) < 0.3
+        found += _Trial(problem, answer, coarseness.extrapolated(given)).equations(persists)
+    found.sort(key=lambda mistake: mistake.remainder)
+    best_of_kind = {mistake.kind: mistake for mistake in reversed(found)}.values()
+    return [m for m in found if m in best_of_kind and m.remainder <= 3 * found[0].remainder + 0.003]
 
 
 def in_words(mistakes: list[Mistake]) -> str | None:
@@ -60,203 +77,117 @@ def in_words(mistakes: list[Mistake]) -> str | None:
 
 class _Trial:
     def __init__(self, problem: Problem, answer: Answer, given: Submission) -> None:
-        self.problem, self.model, self.given = problem, problem.model, given
-        self.series, self.rough = answer.series, answer.method.startswith("finite volumes")
+        self.problem, self.model, self.given, self.answer = problem, problem.model, given, answer
         self.expected = given.expected(answer.series)
         self.error = given.distance(self.expected)
         self.mass = float(given.f.mean() / self.expected.mean())
+        self.solve = cache(self._solve)
 
     def left(self, expected: Array | None) -> float:
         return math.inf if expected is None else self.given.distance(expected) / self.error
 
     def layouts(self) -> Iterator[Mistake]:
         """Mistakes in what the numbers of a file stand for."""
-        given = self.given
-        if abs(self.mass - 1) > 0:
+        given, series = self.given, self.answer.series
+        if (left := self.left(self.mass * self.expected)) < REMAINDER:
             text = f"wrong mass: matches the reference × {_figure(self.mass)}, where the mass should be 1"
-            yield Mistake("mass", self.mass, self.left(self.mass * self.expected), text)
-        held, taken = ("points", "averages") if given.averages else ("averages", "points")
-        words = {"points": "point values", "averages": "cell averages"}
-        text = f"{words[held]} taken for {words[taken]}: matches the reference with --values {held}"
-        # This is of second order, like most schemes' own error, so it has to fit closely.
-        remainder = self.left(replace(given, averages=not given.averages).expected(self.series))
-        if remainder < REMAINDER / 2:
-            yield Mistake(held, None, remainder, text)
-        if given.f.ndim == 2:
-            text = (
-                "swapped axes: matches the reference with x and y exchanged (for a matrix, see --transpose)"
-            )
-            yield Mistake("axes", None, self.left(given.expected(Series(self.series.c.T))), text)
+            yield Mistake("mass", self.mass, left, text)
+        if (left := self.left(replace(given, averages=not given.averages).expected(series))) < REMAINDER_OF_AVERAGES:
+            held = "points" if given.averages else "averages"
+            words = " taken for ".join(["cell averages", "point values"][:: -1 if given.averages else 1])
+            yield Mistake(held, None, left, f"{words}: matches the reference with --values {held}")
+        if given.f.ndim == 2 and (left := self.left(given.expected(Series(series.c.T)))) < REMAINDER:
+            text = "swapped axes: matches the reference with x and y exchanged (for a matrix, see --transpose)"
+            yield Mistake("axes", None, left, text)
         if not given.steady:
-            yield from self._shift()
+            yield from self._shift(series.shifted(given.placement(series)))
 
-    def _shift(self) -> Iterator[Mistake]:
+    def _shift(self, series: Series) -> Iterator[Mistake]:
         given = self.given
-        placed = self.series.shifted(given.placement(self.series))
-        by = placed.best_shift(given.f, given.axes, given.averages)
-        cells = by * given.f.shape
-        along = " and ".join(
-            f"{n:+.2f} cells in {x}" for n, x in zip(cells, "xy", strict=False) if abs(n) > 0.2
-        )
-        text = f"a shift: matches the reference moved by {along}"
-        if abs((longest := float(np.abs(cells).max())) - 0.5) < 0.15:
-            text = (
-                f"a half-cell shift: matches the reference moved by {along}, as when nodes are taken for "
-                "centres (for a file without coordinates, see --grid)"
-            )
-        if longest > 0.35:
-            yield Mistake(
-                "shift", longest, self.left(placed.shifted(by).on(given.axes, given.averages)), text
-            )
+        by = series.best_shift(given.f, given.axes, given.averages)
+        left, cells = self.left(series.shifted(by).on(given.axes, given.averages)), by * given.f.shape
+        longest = float(np.abs(cells).max())
+        moves = (f"{n:+.2f} cells in {x}" for n, x in zip(cells, "xy", strict=False) if abs(n) > 0.2)
+        text = f"matches the reference moved by {' and '.join(moves)}"
+        if abs(longest - 0.5) < 0.12 and left < REMAINDER_OF_HALF_CELL:
+            text += ", as when nodes are taken for centres (for a file without coordinates, see --grid)"
+            yield Mistake("shift", longest, left, f"a half-cell shift: {text}")
+        elif longest > 0.5 and left < REMAINDER:
+            yield Mistake("shift", longest, left, f"a shift: {text}")
 
     def equations(self, persists: bool) -> Iterator[Mistake]:
         """Mistakes in the equation that was solved. `persists`: a finer grid did not lower the error."""
-        if (
-            abs(self.mass - 1) > 1e-3 and self.mass > 0
-        ):  # m f solves the equation with m times the interaction
-            heavy = self._solve("interaction", self.mass)
-            if heavy is not None and (remainder := self.left(self.mass * heavy)) < REMAINDER:
-                text = f"wrong mass: matches the solution of mass {_figure(self.mass)}, where it should be 1"
-                if (
-                    remainder < self.left(self.mass * self.expected)
-                    or self.left(self.mass * self.expected) >= REMAINDER
-                ):
-                    yield Mistake("mass", self.mass, remainder, text)
+        if abs(self.mass - 1) > 1e-3 and self.mass > 0 and (left := self.left(self.solve("mass", self.mass))) < REMAINDER:
+            text = f"wrong mass: matches the solution of mass {_figure(self.mass)}, where it should be 1"
+            yield Mistake("mass", self.mass, left, text)
         if abs(self.mass - 1) * size(self.expected) > self.error / 2:  # nothing below changes the mass
             return
-        allowed = REMAINDER
+        allowed, grid = REMAINDER, (self.model, self.answer.series, min(self.given.f.shape))
+        slack = MARGIN * coarseness.second_order(*grid)
+        own = 0.0 if persists else max(size(self._effect(slack)), size(self._effect(-slack)))
+        if self.error < own:
+            return
         if not persists:
-            second, first = _grid_effects(self.model, self.series, min(self.given.f.shape))
-            if self.error < self._change(second):
-                return
-            if self.error < self._change(
-                second + first
-            ):  # upwinding could do this, but not in the same shape
-                allowed = REMAINDER / 4
-        kinds = ["time"] * (not self.given.steady) + ["D"] + ["interaction", "sign"] * self._interacts()
-        for kind in kinds:
-            mistake = self._fit(kind)
-            if mistake.remainder < allowed and abs((mistake.factor or 0) - 1) > SMALLEST:
+            upwind = self._effect(slack + MARGIN * coarseness.upwinding(*grid))
+            if self.error < size(upwind) and (upwind * (self.given.f - self.expected)).sum() > 0:
+                allowed = REMAINDER_LIKE_UPWINDING
+        interacts = bool(self.model.V(np.linspace(0, self.model.R, 17)[1:]).any())
+        for kind in ["time"] * (not self.given.steady) + ["D"] + ["interaction", "sign"] * interacts:
+            if mistake := self._fit(kind, allowed, own):
                 yield mistake
 
-    def _interacts(self) -> bool:
-        return bool(self.model.V(np.linspace(0, self.model.R, 17)[1:]).any())
-
-    def _change(self, slack: float) -> float:
-        """How far the solution moves if D is off by this much."""
-        moved = (self._solve("D", math.exp(sign * min(slack, 2.0))) for sign in (1, -1))
-        return max((size(f - self.expected) for f in moved if f is not None), default=0.0)
+    def _effect(self, slack: float) -> Array:
+        """How the solution moves if D is off by this much."""
+        moved = self.solve("D", math.exp(min(max(slack, -1), 2)))
+        return np.zeros_like(self.expected) if moved is None else moved - self.expected
 
     def _solve(self, kind: str, factor: float) -> Array | None:
-        problem, model = self.problem, self.model
+        """The values to be expected from a code that makes this mistake."""
+        problem, model, source = self.problem, self.model, self.problem.source
+        if factor == 1 and kind != "sign":
+            return self.expected
         if kind == "time":
             problem = replace(problem, t_end=factor * (problem.t_end or 0.0))
         elif kind == "D":
             problem = replace(problem, model=model.replace(D=factor * model.D), exact=None)
-        else:
+        else:  # with mass m, f/m solves the equation with m times the interaction
             model = _repelling(model) if kind == "sign" else model
             problem = replace(problem, model=model.replace(nu_f=factor * model.nu_f), exact=None)
+            if kind == "mass" and source:
+                problem = replace(problem, source=lambda *at: source(*at) / factor)
         rtol = min(max(self.error / size(self.expected) / 300, 1e-7), 1e-3)
-        series = estimate(problem, rtol, self.rough)
-        return None if series is None else self.given.expected(series)
+        series = estimate(problem, rtol, self.answer.rough)
+        return series and self.given.expected(Series(series.c * (factor if kind == "mass" else 1)))
 
-    def _fit(self, kind: str) -> Mistake:
-        @cache
-        def residual(exponent: float) -> Array | None:
-            same = exponent == 0 and kind != "sign"
-            expected = self.expected if same else self._solve(kind, 2**exponent)
-            return None if expected is None else (self.given.f - expected).ravel() / self.error
+    def _fit(self, kind: str, allowed: float, own: float) -> Mistake | None:
+        """The mistake of this kind with the best factor. `own` bounds the code's discretisation error."""
 
-        exponent, remainder, open_end = _search(residual)
-        factor, figure = 2**exponent, _figure(2**exponent) + {1: " or more", -1: " or less", 0: ""}[open_end]
-        if kind == "sign" and remainder > 0.5 * _size(residual(0.0)) - 0.01:  # the sign alone is enough
-            text = "interaction of the wrong sign: matches the reference with -V in place of V"
-            return Mistake(kind, -1.0, _size(residual(0.0)), text)
-        text = {
-            "time": f"time scaled: matches the reference at t = {figure} × the stated time",
-            "D": f"D scaled: matches the reference with a diffusion coefficient of {figure} × the stated D",
-            "interaction": f"interaction scaled: matches the reference with {figure} × the stated V",
-            "sign": f"interaction of the wrong sign, and scaled: matches the reference with {figure} × -V",
-        }[kind]
-        return Mistake(kind, -factor if kind == "sign" else factor, remainder, text)
+        def residual(factor: float) -> Array | None:
+            expected = self.solve(kind, factor)
+            return None if expected is None else (self.given.f - expected).ravel()
 
-
-def _size(residual: Array | None) -> float:
-    return math.inf if residual is None else size(residual)
+        if kind == "sign" and (left := self.left(self.solve(kind, 1.0))) < min(allowed, 0.02):
+            return _wrong_sign(left)
+        factor, rest, side = fit_factor(residual, (self.given.f - self.expected).ravel(), allowed * self.error)
+        if not rest < allowed * self.error or (abs(factor - 1) < SMALLEST and kind != "sign"):
+            return None
+        text, nearest = _TEXTS[kind].format(_figure(factor)), 2.0 ** round(math.log2(factor))
+        if kind == "sign" and abs(factor - 1) < 0.1:
+            return _wrong_sign(rest / self.error)
+        if side:
+            text += f", or with any {'larger' if side > 0 else 'smaller'} factor"
+        elif nearest != 1 and 0.003 < abs(factor / nearest - 1) < 0.15 and self.left(self.solve(kind, nearest)) * self.error < own:
+            text += f", which on this grid may well be {nearest:#.3g}"
+        return Mistake(kind, -factor if kind == "sign" else factor, rest / self.error, text)
 
 
-def _search(residual: Callable[[float], Array | None]) -> tuple[float, float, int]:
-    """Minimise a residual over log2 of a factor. Also returns the side, if any, on which it has no bound."""
-    tried = {-1.0, 0.0, 1.0}
-
-    def best() -> float:
-        return min(sorted(tried, key=abs), key=lambda at: round(_size(residual(at)), 5))
-
-    while (edge := best()) in (min(tried), max(tried)) and abs(edge) < math.log2(LARGEST):
-        tried.add(edge + math.copysign(1, edge))
-    for _ in range(6):
-        # The residual itself is much nearer to a parabola than its norm is.
-        here = best()
-        sides = [
-            max((s for s in tried if s < here), default=here),
-            min((s for s in tried if s > here), default=here),
-        ]
-        if unsolved := [s for s in sides if residual(s) is None]:
-            guess = (here + unsolved[0]) / 2
-        else:
-            near = sorted((s for s in tried if residual(s) is not None), key=lambda s: abs(s - here))[:3]
-            parabola = np.polynomial.polynomial.polyfit(near, [residual(s) for s in near], len(near) - 1)
-            steps = np.linspace(*sides, 2001)
-            powers = np.vander(steps, len(near), increasing=True)
-            squares = ((powers @ (parabola @ parabola.T)) * powers).sum(axis=1) / parabola.shape[1]
-            guess = float(steps[squares.argmin()])
-            if squares.min() > 0.9 * _size(residual(here)) ** 2 > REMAINDER**2:  # it is not going to fit
-                break
-        if min(abs(guess - s) for s in tried) < 1e-3:
-            break
-        tried.add(guess)
-    here, remainder = best(), _size(residual(best()))
-    side = int(np.sign(here))
-    flat = (
-        remainder < REMAINDER and side and _size(residual(float(round(here) + side))) < 1.2 * remainder + 1e-3
-    )
-    return here, remainder, side if flat or abs(here) >= math.log2(LARGEST) else 0
+def _wrong_sign(left: float) -> Mistake:
+    return Mistake("sign", -1.0, left, "interaction of the wrong sign: matches the reference with -V for V")
 
 
-@cache
 def _repelling(model: Model) -> Model:
     link = model.link
     return model.replace(potential=lambda r: -link.U(r))
-
-
-def _grid_effects(model: Model, series: Series, cells: int) -> tuple[float, float]:
-    """The relative changes in D that mimic what a sound scheme does on this grid.
-
-    The first is for second-order differences with a sampled kernel. The second is the numerical
-    diffusion of first-order upwinding.
-    """
-    h, k = 2 * model.L / cells, series.modes
-    q2 = sum((np.pi / model.L * part) ** 2 for part in k)
-    weight = q2 * np.abs(series.c) ** 2
-    if not weight.any():
-        return 0.0, 0.0
-    differences = h**2 * float((q2 * weight).sum() / weight.sum()) / 8
-    exact, kernel = model.V_hat(*k), 0.0
-    for offset in (0.0, 0.5):  # V sampled at the cells' centres, and at their corners
-        line = h * ((np.arange(cells) + cells // 2) % cells - cells // 2 + offset)
-        V = model.V(np.sqrt(sum(x**2 for x in np.meshgrid(*[line] * model.dim))))
-        sampled = np.fft.fftn(V, norm="forward")[tuple(part.astype(int) % cells for part in k)]
-        sampled = (sampled * np.exp(-2j * np.pi * offset * sum(k) / cells)).real
-        scale = (weight * np.maximum(np.abs(exact), model.D)).sum()
-        kernel = max(kernel, float((weight * np.abs(sampled - exact)).sum() / scale) if V.max() < 1e6 else 0)
-    # Upwinding adds |u| Δx/2 to D, where u = -∇V*f.
-    axes = centred(2 * max(series.c.shape), model.dim)
-    slopes, speeds = (
-        np.array([Series(1j * np.pi / model.L * part * c).on(axes) for part in k])
-        for c in (series.c, model.volume * exact * series.c)
-    )
-    upwind = h / 2 * float((np.abs(speeds) * slopes**2).sum() / (slopes**2).sum()) / model.D
-    return 1.5 * (differences + kernel), 1.5 * upwind
 
 
 def _figure(value: float) -> str:

@@ -211,7 +211,9 @@ def check(
         (pair for pair in zip(given, grades, strict=True) if pair[0] in finest), key=lambda pair: pair[1].linf
     )
     passed, reason = _verdict(graded, answer.error, order, tol)
-    mistakes = [] if passed else diagnose(problem, answer, worst, graded.order)
+    by_size = {one.f.size: one for one in [*given, worst]}
+    ladder = [by_size[size] for size in sorted(by_size)]
+    mistakes = [] if passed else diagnose(problem, answer, ladder, graded.order)
     verdict = passed, reason, graded.order, in_words(mistakes), mistakes
     result = Grade(*verdict, grades, problem.t_end, answer.error, answer.method)
     if plot is not None:
