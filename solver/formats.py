@@ -148,9 +148,10 @@ def write_csv(path: Path, attributes: dict[str, Any], variables: Variables) -> N
         columns = dict(zip("xy", variables["positions"][1].T, strict=False))
         tabled = ["positions"]
     else:
-        main = (variables[name] for name in ("status", "Q", "density") if variables.get(name, [()])[0])
-        over, like = next(main, ((), np.empty(())))
-        tabled = [name for name, (axes, _) in variables.items() if axes == over or name in over]
+        main = next((name for name in ("Q", "density") if variables.get(name, [()])[0]), "")
+        over, like = variables.get(main, ((), np.empty(())))
+        alike = [main] if main == "density" else [name for name in variables if variables[name][0] == over]
+        tabled = [name for name in variables if name in alike or name in over]
         for name in sorted(tabled, key=lambda name: (*over, name).index(name)):
             axes, array = variables[name]
             spread = array.reshape(

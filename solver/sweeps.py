@@ -35,7 +35,7 @@ _CERTAIN = ("ValueError", "ConvergenceError")  # failures that a second try woul
 class Sweep(Result):
     """What a solver found at every point of a grid.
 
-    Each varied parameter is an attribute with its values, such as `.D`. Each single number of the solver's
+    Each varied parameter is an attribute with its values, such as `.D`. Each single value of the solver's
     result and its `stats` is an array with one axis for each varied parameter, such as `.Q`; it is NaN at a
     point that is not done. `values` holds them all by name. `model` is that of the first valid point.
 
@@ -108,7 +108,7 @@ def sweep(
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     fixed = vars(model or Model()) | options
     settings = {"solver": name, "vary": axes}
-    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in _MODEL}
+    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in (*_MODEL, "threads")}
     first = first_model(fixed, points)
     rows: dict[int, dict[str, Any]] = {}
 
@@ -237,12 +237,8 @@ def _solve(solver: str, arguments: dict[str, Any]) -> dict[str, Any]:
         result = getattr(linkfield, SOLVERS[solver])(model, **options)
     found = result.summary()
     found |= {name: value for name, value in result.stats.items() if name not in found}
-    numbers = {
-        name: float(value)
-        for name, value in found.items()
-        if isinstance(value, int | float | np.number | np.bool_)
-    }
-    return {**numbers, "status": "done", "warning": " ".join("; ".join(dict.fromkeys(warned)).split())}
+    row = {k: v if isinstance(v, str) else float(v) for k, v in found.items() if np.isscalar(v)}
+    return {**row, "status": "done", "warning": " ".join("; ".join(dict.fromkeys(warned)).split())}
 
 
 def _failure(error: Exception) -> dict[str, Any]:
@@ -256,7 +252,8 @@ def _gather(axes: dict[str, list[Any]], rows: dict[int, dict[str, Any]]) -> dict
     names = sorted({name for row in table for name in row} - {"Q", *_TEXTS, *axes})
     values = {name: np.array(points) for name, points in axes.items()}
     for name in ["Q", *names, *_TEXTS]:
-        values[name] = np.reshape([row.get(name, "" if name in _TEXTS else np.nan) for row in table], shape)
+        blank = "" if name in _TEXTS or any(isinstance(row.get(name), str) for row in table) else np.nan
+        values[name] = np.reshape([row.get(name, blank) for row in table], shape)
     return values
 
 
