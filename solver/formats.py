@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -15,7 +16,9 @@ import numpy as np
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Any]]  # name: (names of the axes, array)
 Contents: TypeAlias = tuple[dict[str, Any], dict[str, Any]]  # attributes, arrays
 
+FORMAT = 1
 BLOCK = 2**20  # bytes of an array that are copied, and checksummed, at a time
+_STRING = re.compile(r'"(?:\\.|[^"\\])*"')
 _DECLARATION = re.compile(r"(\w+) ([\w/]+)\((.*?)\)(?: =(.*))?")
 
 
@@ -122,7 +125,7 @@ def read_netcdf(path: Path) -> Contents:
     arrays: dict[str, Any] = {}
     with path.open("rb") as stream, h5py.File(stream) as file:
         attributes = {name: _plain(value) for name, value in file.attrs.items()}
-        ours = "linkfield_format" in attributes
+        ours = attributes.get("linkfield_format") == FORMAT
         for name in [*file, *(f"checkpoint/{name}" for name in file.get("checkpoint", ()))] if ours else []:
             item = file[name]
             if isinstance(item, h5py.Group) or "not a netCDF variable" in str(item.attrs.get("NAME")):
@@ -184,52 +187,52 @@ def read_csv(path: Path) -> Contents:
     """Read what `write_csv` wrote, also after an editor or a spreadsheet has saved it again."""
     raw = path.read_bytes()
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
-    marker = re.search(r"# linkfield_format = \d+", text)
-    if not marker:
-        return {}, {}
-    lines = [line for line in map(str.strip, re.split(r"\r\n?|\n", text)) if line.strip(',;\t" ')]
-    table = [line for line in lines if not line.startswith(("#", '"#'))]
-    separator = max(",;\t", key=table[0].count)
+    marker = re.search(r"# linkfield_format = (\d+)", text)
+    if not marker or int(marker[1]) > FORMAT:
+        return {"linkfield_format": int(marker[1])} if marker else {}, {}
+    lines = [line.strip().rstrip(",;\t ") for line in re.split(r"\r\n?|\n", text)]
+    table = [line for line in lines if line.strip(',;\t" ') and not line.startswith(("#", '"#'))]
+    rows = partial(csv.reader, delimiter=max(",;\t", key="".join(table[:2]).count), skipinitialspace=True)
+    comments = (line for line in lines if line.startswith(("#", '"#')))
     notes = [
-        (",".join(next(csv.reader([line], delimiter=separator))) if line[0] == '"' or '""' in line else line)
-        .rstrip(",;\t")[1:]
-        .strip()
-        for line in lines
-        if line.startswith(("#", '"#'))
+        ",".join(next(rows([line], skipinitialspace=False))) if line[0] == '"' else line for line in comments
     ]
-    attributes = {m[1]: json.loads(m[2]) for note in notes if (m := re.fullmatch(r"(\w+) = (.*)", note))}
+    notes = "\n".join(note.rstrip(",")[1:].strip() for note in notes).replace("\n+", "").split("\n")
     if "end" not in notes:
         raise ValueError("its last line, '# end', is missing, so it was cut short")
-    rows = csv.reader(table, delimiter=separator, skipinitialspace=True)
-    columns = {name.strip(): cells for name, *cells in zip(*rows, strict=True)}
-    found = [
-        m.groups() for m in map(_DECLARATION.fullmatch, "\n".join(notes).replace("\n+", "").split("\n")) if m
-    ]
-    sizes = {name: dict(axis.split("=") for axis in axes.split()) for _, name, axes, _ in found}
+    attributes = {m[1]: json.loads(m[2]) for note in notes if (m := re.fullmatch(r"(\w+) = (.*)", note))}
+    found = [m.groups() for m in map(_DECLARATION.fullmatch, notes) if m]
+    sizes = {name: {a: int(n) for a, n in re.findall(r"(\w+)=(\d+)", axes)} for _, name, axes, _ in found}
     over = max((sizes[name] for _, name, _, values in found if values is None), key=len)
-    arrays = {}
+    length = over["particle"] if "positions" in sizes else math.prod(over.values())
+    columns, arrays = _columns(rows(table), length), {}
     for dtype, name, _, values in found:
-        shape = tuple(map(int, sizes[name].values()))
+        shape = tuple(sizes[name].values())
         if values is not None:
-            cells = (
-                [json.loads(s) for s in re.findall(r'"(?:\\.|[^"\\])*"', values)]
-                if dtype == "str"
-                else values.split()
-            )
+            cells = map(json.loads, _STRING.findall(values)) if dtype == "str" else values.split()
             arrays[name] = _parse(cells, dtype).reshape(shape)
         elif name == "positions":
-            arrays[name] = np.column_stack([_parse(columns[c], dtype) for c in "xy"[: shape[1]]]).reshape(
-                shape
-            )
+            arrays[name] = np.column_stack([_parse(columns[c], dtype) for c in "xy"[: shape[1]]])
         else:
-            array = _parse(columns[name], dtype).reshape(tuple(map(int, over.values())))
+            arrays[name] = array = _parse(columns[name], dtype).reshape(tuple(over.values()))
             if name in over:  # a coordinate, which is repeated along the other axes
                 array = np.moveaxis(array, list(over).index(name), 0).reshape(*shape, -1)
-                if (array != array[:, :1]).any() or (name in "xy" and (np.diff(array[:, 0]) <= 0).any()):
+                arrays[name] = axis = array[:, 0].copy()
+                if (axis != array.T).any() or (name in ("x", "y") and (np.diff(axis) <= 0).any()):
                     raise ValueError(f"its rows are no longer in the order of {name}")
-            arrays[name] = array[:, 0] if name in over else array
     return attributes, arrays
 
 
+def _columns(rows: Iterator[list[str]], length: int) -> dict[str, Any]:
+    names, *body = rows
+    for number, row in enumerate(body, 1):
+        if len(row) > len(names):
+            raise ValueError(f"row {number} has {len(row)} values, under the columns {names}")
+        row += [""] * (len(names) - len(row))
+    if len(body) != length:
+        raise ValueError(f"its table has {len(body)} rows, and should have {length}")
+    return dict(zip(map(str.strip, names), zip(*body, strict=True), strict=True))
+
+
 def _parse(cells: Any, dtype: str) -> Any:
-    return np.array(cells, dtype=int).astype(bool) if dtype == "bool" else np.array(cells, dtype=dtype)
+    return np.array(list(cells), dtype=int if dtype == "bool" else dtype).astype(dtype)

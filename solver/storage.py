@@ -15,14 +15,13 @@ import numpy as np
 
 import linkfield
 from linkfield import formats, grid, piecewise
-from linkfield.formats import Stored, Variables
+from linkfield.formats import FORMAT, Stored, Variables
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import History, Result, Snapshots
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
-FORMAT = 1
 SUFFIXES = (".nc", ".csv")
 
 
@@ -251,9 +250,7 @@ def read(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
                 "is not a linkfield result, or has lost its parameters: give a file written by -o or save()"
             )
         elif attributes["linkfield_format"] > FORMAT or attributes["result_type"] not in linkfield.__all__:
-            cause = (
-                f"was written by a newer linkfield ({attributes['linkfield_version']}): upgrade to read it"
-            )
+            cause = f"was written by a newer linkfield than this {linkfield.__version__}: upgrade to read it"
         else:
             state = json.loads(attributes.get("checkpoint", "null"))
             if state is not None:

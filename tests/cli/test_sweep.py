@@ -8,7 +8,6 @@ from contextlib import ExitStack
 import pytest
 
 import linkfield as lf
-from linkfield import checkpoints
 
 PARTICLES = ["sweep", "simulate", "--n", "30", "--t-end", "0.1", "--workers", "1"]
 
@@ -41,7 +40,20 @@ def test_values(cli, text, name, values):
 
 
 @pytest.mark.parametrize(
-    "text", ["D", "D=", "D=a", "D=1:2", "D=1:2:0", "D=0:1:3:log", "D=1:2:3:4", "seed=0:1:3", "seed=3:1", "Q=1", "n=5"]
+    "text",
+    [
+        "D",
+        "D=",
+        "D=a",
+        "D=1:2",
+        "D=1:2:0",
+        "D=0:1:3:log",
+        "D=1:2:3:4",
+        "seed=0:1:3",
+        "seed=3:1",
+        "Q=1",
+        "n=5",
+    ],
 )
 def test_bad_values(cli, text):
     status, out, err = cli(*PARTICLES, "--vary", text)
@@ -59,7 +71,9 @@ def test_bad_values(cli, text):
 )
 def test_a_failed_point_is_reported_and_the_others_are_kept(cli, solver, flags, alone, tmp_path):
     path = tmp_path / "out.nc"  # L = 0.7 is valid only with the first R, and not with the default one
-    status, out, err = cli("sweep", solver, "--L", 0.7, "--vary", "R=0.5,0.8", *flags, "--workers", 1, "-o", path)
+    status, out, err = cli(
+        "sweep", solver, "--L", 0.7, "--vary", "R=0.5,0.8", *flags, "--workers", 1, "-o", path
+    )
     assert status == 1
     assert "failed: ValueError: R = 0.8 exceeds L" in out.splitlines()[2]
     assert "1 of 2 points failed" in err
@@ -81,7 +95,9 @@ def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path)
         "checkpoints.Output.due = due; sys.exit(cli.main())"
     )
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen([sys.executable, "-c", code, *words, "--workers", "2", "-o", broken], **pipes) as child:
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *words, "--workers", "2", "-o", broken], **pipes
+    ) as child:
         child.stdout.readline()
         child.send_signal(signum)
         _, err = child.communicate(timeout=60)  # the workers share stderr, so they have ended too

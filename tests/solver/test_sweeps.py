@@ -36,7 +36,7 @@ def test_every_engine_gives_the_same_file(tmp_path):
 
 @pytest.mark.parametrize("suffix", [".nc", ".csv"])
 def test_failures_and_warnings_are_recorded_at_their_points(suffix, tmp_path):
-    vary = {"R": [4.0, 0.75], "max_steps": [2, 10_000], "cells": [6, 48]}
+    vary = {"R": [4.0, 0.75], "max_steps": [2, 10_000], "cells": [10, 48]}
     path, filters = tmp_path / f"study{suffix}", list(warnings.filters)
     with ThreadPoolExecutor(4) as pool:
         study = lf.sweep(lf.evolve, MODEL, vary, t_end=5.0, initial="exp(-x*x)", executor=pool, output=path)
