@@ -98,6 +98,11 @@ class Output:
         self.found: Result | None = None
         self.latest, self.synced, self.cost = -math.inf, 0, 0.0
         self.began = self.last = time.monotonic()
+        self.earlier = self.folder / f"earlier{self.target.suffix}"
+        self.aside = self.folder / f"{self.id}.checkpoint{self.target.suffix}"
+        if resume and self.aside.exists():
+            self._keep_earlier()
+            self.aside.replace(self.target)
         self.written, self.needs_parts = resume and self.target.exists(), False
         if self.written:
             self._reopen()
@@ -177,10 +182,8 @@ class Output:
 
     def checkpoint(self, result: Result, state: dict[str, Any]) -> None:
         began, apart = time.monotonic(), self._bytes() > INLINE
-        if not self.written and self.target.exists():
-            with suppress(OSError):  # not every file system has hard links
-                self.folder.mkdir(exist_ok=True)
-                os.link(self.target, self.folder / f"earlier{self.target.suffix}")
+        if not self.written:
+            self._keep_earlier()
         with storage.writing(self.path):
             for array in self.series.values() if apart else ():
                 storage.sync(array.path)
@@ -194,22 +197,33 @@ class Output:
         """Write the result, and return it with its snapshots."""
         result = self._label(result)
         storage.save(result, self.path, poll=poll)
+        self.written = False
         self._clear()
         return replace(result, snapshots=storage.load(self.path).snapshots) if self.series else result
 
-    def abandon(self) -> None:
-        """The run has failed: put back the file that its checkpoints replaced, if there was one."""
-        earlier = self.folder / f"earlier{self.target.suffix}"
-        if self.written and earlier.exists():
-            earlier.replace(self.target)
+    def __enter__(self) -> None:
+        pass
 
-    def interrupted(self) -> KeyboardInterrupt:
-        remedy = f"{self.path} holds a checkpoint: run the same again with --resume (resume=True) to go on"
-        return KeyboardInterrupt(remedy if self.written else "")
+    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
+        if isinstance(error, Exception) and self.written and self.earlier.exists():
+            with suppress(OSError):  # a run that fails gives back the file that it replaced
+                self.aside.unlink(missing_ok=True)
+                os.link(self.target, self.aside)
+                self.earlier.replace(self.target)
+        self._tidy()
+        if kind is KeyboardInterrupt and self.written:
+            remedy = "run the same again with --resume (resume=True) to go on"
+            raise KeyboardInterrupt(f"{self.path} holds a checkpoint: {remedy}") from None
 
-    def tidy(self) -> None:
+    def _keep_earlier(self) -> None:
+        if self.target.exists():
+            with suppress(OSError):  # not every file system has hard links
+                self.folder.mkdir(exist_ok=True)
+                os.link(self.target, self.earlier)
+
+    def _tidy(self) -> None:
         """Remove the raw snapshots, unless a checkpoint needs them."""
-        for path in [] if self.needs_parts else list(self.folder.glob(f"{self.id}.*")):
+        for path in [] if self.needs_parts else list(self.folder.glob(f"{self.id}.snapshot_*")):
             path.unlink(missing_ok=True)
         with suppress(OSError):
             self.folder.rmdir()
@@ -217,6 +231,11 @@ class Output:
     def _clear(self) -> None:
         """Remove all that this run, or one that was killed, kept beside the file."""
         stale = self.target.parent.glob(f".{glob.escape(self.target.name[:60])}.????????.tmp*")
-        for path in [*stale, *self.folder.glob("*.snapshot_*"), *self.folder.glob("earlier*")]:
+        for path in [
+            *stale,
+            *self.folder.glob("*.snapshot_*"),
+            *self.folder.glob("*.checkpoint.*"),
+            self.earlier,
+        ]:
             path.unlink(missing_ok=True)
-        self.tidy()
+        self._tidy()

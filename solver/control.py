@@ -7,7 +7,6 @@ from os import PathLike
 from typing import Any, Protocol, TypedDict, TypeVar, cast
 
 from linkfield.checkpoints import Interrupts, Output
-from linkfield.errors import ConvergenceError
 from linkfield.results import Result
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
@@ -80,17 +79,9 @@ def drive(
         return cast(R_co, file.found)
     if file.found:
         file.restore(run.restore)
-    with Interrupts() as interrupts:
-        try:
-            _advance(run, file, interrupts, progress)
-            result = file.finish(run.result(), interrupts.check)
-        except ConvergenceError:
-            file.abandon()
-            raise
-        except KeyboardInterrupt:
-            raise file.interrupted() from None
-        finally:
-            file.tidy()
+    with Interrupts() as interrupts, file:
+        _advance(run, file, interrupts, progress)
+        result = file.finish(run.result(), interrupts.check)
     if progress:
         progress(1.0)
     return result

@@ -5,6 +5,7 @@ import io
 import json
 import math
 import re
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -168,11 +169,15 @@ def write_csv(path: Path, attributes: dict[str, Any], variables: Variables) -> N
             file.write("\n".join(map(",".join, zip(*cells, strict=True))) + "\n")
         file.writelines(f"# {name} = {json.dumps(value)}\n" for name, value in attributes.items())
         for name, (axes, array) in variables.items():
+            array = np.asarray(array, order="C")
             sizes = " ".join(f"{axis}={n}" for axis, n in zip(axes, array.shape, strict=True))
             file.write(f"# {'str' if array.dtype.kind == 'U' else array.dtype} {name}({sizes})")
             if name not in tabled:
-                flat = array.ravel()
-                lines = (" ".join(_cells(flat[i : i + 1000], json.dumps)) for i in range(0, flat.size, 1000))
+                pieces = (array.reshape(-1)[i : i + 999] for i in range(0, array.size, 999))
+                if name.startswith("checkpoint/"):  # far quicker than digits, and Ctrl-C is waiting
+                    lines = (b64encode(piece.tobytes()).decode() for piece in pieces)
+                else:
+                    lines = (" ".join(_cells(piece, json.dumps)) for piece in pieces)
                 file.write(" = " + "\n# + ".join(lines))
             file.write("\n")
         file.write("# end\n")
@@ -200,7 +205,7 @@ def read_csv(path: Path) -> Contents:
     notes = "\n".join(note.rstrip(",")[1:].strip() for note in notes).replace("\n+", "").split("\n")
     if "end" not in notes:
         raise ValueError("its last line, '# end', is missing, so it was cut short")
-    attributes = {m[1]: json.loads(m[2]) for note in notes if (m := re.fullmatch(r"(\w+) = (.*)", note))}
+    attributes = {m[1]: _value(m) for note in notes if (m := re.fullmatch(r"(\w+) = (.*)", note))}
     found = [m.groups() for m in map(_DECLARATION.fullmatch, notes) if m]
     sizes = {name: {a: int(n) for a, n in re.findall(r"(\w+)=(\d+)", axes)} for _, name, axes, _ in found}
     over = max((sizes[name] for _, name, _, values in found if values is None), key=len)
@@ -208,7 +213,9 @@ def read_csv(path: Path) -> Contents:
     columns, arrays = _columns(rows(table), length), {}
     for dtype, name, _, values in found:
         shape = tuple(sizes[name].values())
-        if values is not None:
+        if name.startswith("checkpoint/"):
+            arrays[name] = np.frombuffer(bytearray(b64decode(values)), dtype).reshape(shape)
+        elif values is not None:
             cells = map(json.loads, _STRING.findall(values)) if dtype == "str" else values.split()
             arrays[name] = _parse(cells, dtype).reshape(shape)
         elif name == "positions":
@@ -223,6 +230,13 @@ def read_csv(path: Path) -> Contents:
     return attributes, arrays
 
 
+def _value(line: re.Match[str]) -> Any:
+    try:
+        return json.loads(line[2])
+    except ValueError:
+        raise ValueError(f"the line '# {line[0]:.60}' has been changed") from None
+
+
 def _columns(rows: Iterator[list[str]], length: int) -> dict[str, Any]:
     names, *body = rows
     for number, row in enumerate(body, 1):
@@ -231,7 +245,8 @@ def _columns(rows: Iterator[list[str]], length: int) -> dict[str, Any]:
         row += [""] * (len(names) - len(row))
     if len(body) != length:
         raise ValueError(f"its table has {len(body)} rows, and should have {length}")
-    return dict(zip(map(str.strip, names), zip(*body, strict=True), strict=True))
+    columns = dict(zip(map(str.strip, names), zip(*body, strict=True), strict=True))
+    return {name.lower(): cells for name, cells in columns.items()} | columns
 
 
 def _parse(cells: Any, dtype: str) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from linkfield.errors import count
 
@@ -38,11 +38,12 @@ def run_tasks(
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = min(cores if workers is None else count("workers", workers), len(tasks))
-    if hasattr(executor, "get_executor"):
-        executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor = {executor!r}: give a concurrent.futures executor or a Dask client")
     with ExitStack() as stack:
+        if hasattr(executor, "get_executor"):
+            executor = cast(Any, executor).get_executor(pure=False)
+            stack.callback(cast(Executor, executor).shutdown, wait=False)  # cancels what is left
+        if executor is not None and not hasattr(executor, "submit"):
+            raise ValueError(f"executor = {executor!r}: give a concurrent.futures executor or a Dask client")
         if executor is not None or workers <= 1:
             stack.enter_context(_one_thread())  # restores this process's own limits in the end
         if executor is None and workers <= 1:

@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, fields
 from functools import partial
 from os import PathLike
@@ -133,7 +133,8 @@ def sweep(
         keep()
 
     tasks = [partial(_solve, name, fixed | points[index]) for index in todo]
-    with Interrupts() as interrupts, closing(run_tasks(tasks, workers, executor, idle)) as outcomes:
+    outcomes = run_tasks(tasks, workers, executor, idle)
+    with Interrupts() as interrupts, file or nullcontext(), closing(outcomes):
         try:
             with interrupts.impatient():
                 for k, outcome in outcomes:
@@ -143,11 +144,8 @@ def sweep(
                     idle()
         except KeyboardInterrupt:
             keep(now=True)
-            raise file.interrupted() if file else KeyboardInterrupt from None
+            raise
         if all(row.get("reason", "").startswith("ValueError") for row in rows.values()):
-            if file:
-                file.abandon()
-                file.tidy()
             raise ValueError(rows[0]["reason"].removeprefix("ValueError: "))
         return file.finish(result(), interrupts.check) if file else result()
 

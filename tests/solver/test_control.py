@@ -236,6 +236,9 @@ def test_a_failed_run_leaves_no_answer_and_gives_back_the_earlier_file(tmp_path)
     with pytest.raises(lf.ConvergenceError):
         run(max_steps=limit, callback=lambda t, f: None)
     assert (tmp_path / "run.nc").read_bytes() == before
+    times = []
+    run(resume=True, callback=lambda t, f: times.append(t))
+    assert 0 < len(times) < limit  # the checkpoint was set aside, and not lost
     assert names(tmp_path) == ["run.nc"]
 
     (tmp_path / "run.nc").unlink()
