@@ -144,7 +144,8 @@ def digest(values: Array) -> str:
 def warn_if_coarse(f: Array) -> None:
     """Warn, at the caller's caller, if the shortest waves on the grid still matter to the density."""
     sizes, cells = abs(fft.rfftn(f)), len(f)
-    short = sum(k**2 for k in modes(f.ndim, cells)) >= (0.4 * cells) ** 2
+    # The band holds at least three modes, since a symmetry can empty one or two.
+    short = sum(k**2 for k in modes(f.ndim, cells)) >= max(min(0.4 * cells, cells // 2 - 2), 1) ** 2
     if (share := sizes[short].max(initial=0.0) / sizes.max()) > COARSE:
         message = (
             f"cells = {cells} is too coarse for this solution: its shortest waves have {share:.1%} of the "

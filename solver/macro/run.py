@@ -13,7 +13,7 @@ from linkfield.control import Control, drive
 from linkfield.errors import ConvergenceError, StabilityWarning, choice, count, number, require_memory
 from linkfield.links import MacroLinks
 from linkfield.macro.implicit import Implicit
-from linkfield.macro.measures import COLUMNS, XI_STAR, Q, measure
+from linkfield.macro.measures import COLUMNS, ENERGY, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
 from linkfield.macro.spectral import Spectral
 from linkfield.macro.upwind import Upwind
@@ -203,7 +203,7 @@ class _Run:
     def advance(self, until: float) -> None:
         end = min(until, self.t_end)
         for _ in range(1 + min(31, 10_000 // self.density.size)):
-            if self.steps >= self.max_steps or self.t > 1e200:
+            if self.steps >= self.max_steps or self._lost_in_round_off():
                 raise ConvergenceError(self._unfinished())
             limit = end - self.t
             proposal = self.scheme.propose(self.t, limit)
@@ -228,12 +228,26 @@ class _Run:
             if self.done or self.t >= end:
                 return
 
+    def _lost_in_round_off(self) -> bool:
+        """Whether a run without an end time waits for a rate, or for a ξ*, that round-off hides."""
+        model = self.problem.model
+        if self.t_end < math.inf:
+            return False
+        noise = 1e-15 * (model.D + abs(self.measures[ENERGY]))
+        return self.t > 1e14 * model.L**2 / model.D or (
+            self.tol < noise and self.measures[XI_STAR] < 100 * noise
+        )
+
     def _unfinished(self) -> str:
         goal = f"steady_tol = {self.tol:g}" if self.tol else f"t_end = {self.t_end:g}"
-        remedy = 'use scheme = "implicit"' if self.settings["scheme"] == "upwind" else "raise rtol"
+        remedy = "Raise max_steps, or ask for an earlier stop"
+        if self._lost_in_round_off():
+            remedy = "Round-off hides what is left: raise steady_tol, give t_end, or use steady_state"
+        elif self.settings["scheme"] == "upwind":
+            remedy += ', or use scheme = "implicit"'
         return (
-            f"{goal} was not reached in {self.steps} steps (max_steps = {self.max_steps}): t = {self.t:.6g} "
-            f"and ξ* = {self.measures[XI_STAR]:.3g}. Raise max_steps, ask for an earlier stop, or {remedy}"
+            f"{goal} was not reached in {self.steps} steps (max_steps = {self.max_steps}): "
+            f"t = {self.t:.6g} and ξ* = {self.measures[XI_STAR]:.3g}. {remedy}"
         )
 
     def fraction(self) -> float:

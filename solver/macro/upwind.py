@@ -1,7 +1,7 @@
 """The paper's scheme: Carrillo, Chertock and Huang (arXiv:1402.4252, section 2), with SSP-RK3 in time."""
 
 import math
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -13,22 +13,18 @@ from linkfield.macro.scheme import Problem, Proposal
 from linkfield.potential import Array
 
 _THETA = 2.0
+_EMPTY = 1e-300  # below this, 1/f overflows
 
 
-class _Point(NamedTuple):
-    """A density with its rate of change, its measures and the longest step that it allows."""
-
-    f: Array
-    rate: Array
-    measures: Array
-    longest: float
+# A density, its rate of change, its measures, and the longest step that it allows.
+_Point: TypeAlias = tuple[Array, Array, Array, float]
+# The packed symbol, cells per axis, D, dx, the volume, and a bound on the stiffness of the interaction.
+_Constants: TypeAlias = tuple[Array, int, float, float, float, float]
 
 
 @kernel()
-def _evaluate(
-    f: Array, symbol: Array, n: int, D: float, dx: float, volume: float, pull: float
-) -> tuple[Array, Array, float]:
-    """The rest of the `_Point` at f. `pull` bounds the stiffness of the interaction."""
+def _evaluate(f: Array, constants: _Constants) -> _Point:
+    symbol, n, D, dx, volume, pull = constants
     size, dim = len(f), directions(f, n)
     rate, work = np.zeros(size), np.empty((7, size))
     potential, xi, before, after = work[0], work[1], work[2], work[3]
@@ -59,17 +55,22 @@ def _evaluate(
             rate[i] -= (flux[i] - before[i]) / dx
     # Positivity needs dt <= dx/(2 dim max|u|). Near equilibrium u -> 0, and stability sets the step.
     stiffness = 2 * dim * D * ratio + pull * most
-    return rate, measures, 0.9 / max(2 * dim * speed / dx, stiffness / dx**2)
+    return f, rate, measures, 0.9 / max(2 * dim * speed / dx, stiffness / dx**2)
 
 
 @kernel()
-def _stage(keep: float, start: Array, now: Array, rate: Array, dt: float, source: Array) -> Array:
-    """keep start + (1 - keep) (one Euler step from `now`), written so that no rounding bias adds up."""
-    f = np.empty(len(start))
-    for i in range(len(f)):
-        euler = now[i] + dt * (rate[i] + (source[i] if len(source) else 0.0))
-        f[i] = euler + keep * (start[i] - euler)
-    return f
+def _step(start: _Point, dt: float, sources: Array, constants: _Constants) -> tuple[bool, _Point]:
+    """One SSP-RK3 step, and whether it keeps the promises. `sources` has a row for each stage, or none."""
+    point, forced = start, len(sources) > 0
+    for stage, keep in enumerate((0.0, 3 / 4, 1 / 3)):
+        now, rate, f = point[0], point[1], np.empty(len(start[0]))
+        for i in range(len(f)):
+            euler = now[i] + dt * (rate[i] + (sources[stage, i] if forced else 0.0))
+            f[i] = euler + keep * (start[0][i] - euler)  # weights that were rounded apart would leak mass
+        point = _evaluate(f, constants)
+        if not point[2][MIN] > _EMPTY:
+            return False, point
+    return forced or point[2][ENERGY] <= start[2][ENERGY] + point[2][ENERGY_NOISE], point
 
 
 class Upwind:
@@ -78,11 +79,11 @@ class Upwind:
     space_order: ClassVar[float] = 2
     time_order: ClassVar[int] = 3
     promises: ClassVar[tuple[str, ...]] = ("mass", "positivity", "energy", "well-balanced")
-    max_steps: ClassVar[int] = 20_000_000
+    max_steps: ClassVar[int] = 2_000_000
     arrays: ClassVar[int] = 24
 
     def __init__(self, problem: Problem, density: Array) -> None:
-        if not density.min() > 1e-300:
+        if not density.min() > _EMPTY:
             raise ValueError('initial has empty cells, where scheme = "upwind" has no log f: use "implicit"')
         model, n = problem.model, problem.cells
         symbol = packed(problem.symbol, n)
@@ -92,43 +93,32 @@ class Upwind:
         self.stats = {"rejected": 0}
         self.restore({"density": density, "rejected": 0})
 
-    def _step(self, start: _Point, t: float, dt: float) -> _Point | None:
-        point, source = start, self.problem.source
-        for keep, time in (0.0, t), (3 / 4, t + dt), (1 / 3, t + dt / 2):
-            f = _stage(
-                keep, start.f, point.f, point.rate, dt, source(time).ravel() if source else start.f[:0]
-            )
-            point = _Point(f, *_evaluate(f, *self.constants))
-            if not point.measures[MIN] > 1e-300:
-                return None
-        allowed = math.inf if source else start.measures[ENERGY] + point.measures[ENERGY_NOISE]
-        return point if point.measures[ENERGY] <= allowed else None
-
     def propose(self, t: float, limit: float) -> Proposal:
-        point, left, elapsed, steps = self.point, limit, 0.0, 0
-        batch = 1 if self.problem.stepwise else 1 + min(31, 200_000 // len(point.f))
+        point, source, sources = self.point, self.problem.source, np.empty((0, 0))
+        batch = 1 if self.problem.stepwise else 1 + min(31, 200_000 // len(point[0]))
+        left, elapsed, steps = limit, 0.0, 0
         while left and steps < batch:
-            dt = min(self.problem.dt or math.inf, point.longest)
+            dt = min(self.problem.dt or math.inf, point[3])
             dt = left if left < dt * (1 + 1e-9) else dt
             for _ in range(50):
-                if new := self._step(point, t + elapsed, dt):
+                if source:
+                    sources = np.array([source(t + elapsed + part * dt).ravel() for part in (0, 1, 1 / 2)])
+                kept, new = _step(point, dt, sources, self.constants)
+                if kept:
                     break
                 dt, self.stats["rejected"] = dt / 2, self.stats["rejected"] + 1
             else:
                 raise ConvergenceError(f'at t = {t:.6g}, the density reaches 0: use scheme = "implicit"')
             point, left, elapsed, steps = new, left - dt, elapsed + dt, steps + 1
         self.proposed = point
-        return Proposal(
-            elapsed if left else limit, point.f.reshape(self.shape), steps, point.measures.tolist()
-        )
+        return Proposal(elapsed if left else limit, point[0].reshape(self.shape), steps, point[2].tolist())
 
     def accept(self) -> None:
         self.point = self.proposed
 
     def state(self) -> dict[str, Any]:
-        return {"density": self.point.f, **self.stats}
+        return {"density": self.point[0], **self.stats}
 
     def restore(self, state: dict[str, Any]) -> None:
-        f = np.array(state["density"]).ravel()
-        self.point = _Point(f, *_evaluate(f, *self.constants))
+        self.point = _evaluate(np.array(state["density"]).ravel(), self.constants)
         self.stats["rejected"] = int(state["rejected"])
