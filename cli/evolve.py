@@ -15,7 +15,7 @@ FLAGS: common.Flags = {
     "rtol": (float, "relative error allowed in time (default 1e-6)"),
     "dt": (float, "a fixed step, in place of error control"),
     "source": (str, "source term: a formula in x (and y) and t"),
-    "max_steps": (common.whole, "limit on steps (default 50000; upwind: 20 million)"),
+    "max_steps": (common.whole, "limit on steps (default 50000; more for the other schemes)"),
 }
 
 

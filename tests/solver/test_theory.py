@@ -1,0 +1,56 @@
+import math
+
+import numpy as np
+import pytest
+
+import linkfield as lf
+
+
+def cosines(*strengths):
+    """A model whose only modes are V_hat(k) = -strengths[k - 1]/2."""
+    terms = " ".join(f"- {strength}*cos({k}*r)" for k, strength in enumerate(strengths, start=1))
+    return lf.Model(L=math.pi, R=math.pi, potential=terms)
+
+
+def test_long_springs_never_cluster():
+    found = lf.onset(lf.Model(ell=0.6))
+    assert (found.D_c, found.mode, found.kind, found.pattern) == (None,) * 4
+    with pytest.raises(ValueError, match="stable for every D"):
+        lf.amplitude(lf.Model(ell=0.6))
+
+
+def test_D_plays_no_part():
+    assert lf.onset(lf.Model(D=0)).summary() == lf.onset(lf.Model(D=7)).summary()
+
+
+def test_the_first_mode_need_not_be_the_longest():
+    found = lf.onset(cosines(1, 0.5, 3))
+    assert (found.mode, found.kind, found.pattern) == (3, "supercritical", None)
+    assert found.D_c == pytest.approx(1.5, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("second", "kind"), [(0.49, "supercritical"), (0.5, None), (0.51, "subcritical"), (1, None)]
+)
+def test_the_kind_is_not_guessed_where_the_theory_is_silent(second, kind):
+    found = lf.onset(cosines(1, second))
+    assert (found.kind, found.note is None) == (kind, kind is not None)
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_short_wave_in_a_large_box_is_found(dim):
+    model = lf.Model(
+        dim=dim, L=40, R=1, potential="1 - r**8"
+    )  # a soft shoulder, which forms cluster crystals
+    k = np.arange(160.0)
+    V = model.V_hat(k) if dim == 1 else model.V_hat(k[:, None], k)
+    found = lf.onset(model)
+    assert np.linalg.norm(found.mode) > 48
+    assert found.D_c == pytest.approx(-V.min(), rel=1e-13)
+
+
+def test_the_kuramoto_amplitude():
+    # From r = I₁(Kr/D)/I₀(Kr/D), r² = 2 (D_c - D)/D_c at first order; A is r/(2 pi).
+    found = lf.amplitude(cosines(2).replace(D=1 - 1e-8))
+    assert found.A == pytest.approx(math.sqrt(2e-8) / (2 * math.pi), rel=1e-6)
+    assert lf.amplitude(cosines(2).replace(D=1.01)).A is None
