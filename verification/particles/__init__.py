@@ -1,0 +1,22 @@
+"""The particle engine: its forces, its random processes, and its limits in N and epsilon."""
+
+from functools import partial
+
+from linkfield.verification.particles import forces, limits, processes
+from linkfield.verification.suite import Task
+
+
+def tasks() -> dict[str, Task]:
+    return {
+        "force properties, springs": forces.springs,
+        "force properties, other potentials": forces.other_potentials,
+        "mesh forces": forces.mesh,
+        "link forces": forces.links,
+        "sampling": processes.sampling,
+        "free diffusion": processes.diffusion,
+        "link lifetimes": processes.lifetimes,
+        "link counts": processes.link_counts,
+        "structure factor": limits.structure_factor,
+        "limit in N": limits.many_particles,
+        **{f"limit in epsilon, {dim}D": partial(limits.short_links, dim) for dim in (1, 2)},
+    }
