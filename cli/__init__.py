@@ -18,6 +18,7 @@ COMMANDS = {
     "steady": "find a steady state to twelve digits, with its stability",
     "branch": "follow steady states in D, round folds",
     "simulate": "run the particle model",
+    "study": "compare the particles with the macroscopic equation, as the paper does and in 2D",
     "kinetic": "solve for the densities of particles and links",
     "sweep": "run a solver over a grid of parameters and seeds",
     "cases": "list the catalogue of test problems, or print one",

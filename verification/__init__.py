@@ -7,6 +7,7 @@ __getattr__, __all__ = exports(
     {
         "verdicts": "Check",
         "suite": "GROUPS Report verify",
+        "studies": "study stored_study",
         "properties": "property_tests",
         "manufactured": "Manufactured manufacture",
         "falsify": "for_all",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,7 +17,7 @@ Row: TypeAlias = dict[str, Any]
 Tables: TypeAlias = dict[str, list[Row]]
 
 # Each study's tables. reference_data holds those of a full run, as particles_TABLE.csv.
-STUDIES = {
+TABLES = {
     "transition": ("transition", "transition_macro", "transition_points"),
     "profiles": ("profiles", "profiles_Q"),
     "2d": ("2d", "2d_Q"),
@@ -83,7 +83,7 @@ def _macro_curve(ell: float) -> Tables:
 
 def crossing(rows: Sequence[Row]) -> tuple[float, float]:
     """The D at which one sweep first crosses LEVEL, and its standard error. NaN if it never does."""
-    for a, b in zip(rows, rows[1:], strict=False):
+    for a, b in pairwise(rows):
         if (a["Q"] - LEVEL) * (b["Q"] - LEVEL) < 0:
             share, slope = (LEVEL - a["Q"]) / (b["Q"] - a["Q"]), (b["D"] - a["D"]) / (b["Q"] - a["Q"])
             error = abs(slope) * np.hypot((1 - share) * a["Q_error"], share * b["Q_error"])
@@ -183,7 +183,7 @@ def study(
     progress
         Called with the fraction that is done.
     """
-    tasks, found = _tasks(choice("study", name, STUDIES), number("effort", effort), quick), {}
+    tasks, found = _tasks(choice("study", name, TABLES), number("effort", effort), quick), {}
     for index, outcome in run_tasks(tasks, workers, executor):
         if isinstance(outcome, Exception):
             raise outcome
@@ -191,7 +191,7 @@ def study(
         if progress:
             progress(len(found) / len(tasks))
     tables = {
-        table: [row for i in sorted(found) for row in found[i].get(table, [])] for table in STUDIES[name]
+        table: [row for i in sorted(found) for row in found[i].get(table, [])] for table in TABLES[name]
     }
     if name == "transition":
         tables["transition_points"] = _transition_points(tables["transition"])
@@ -214,7 +214,7 @@ def stored_study(name: str) -> Tables:
         )
 
     tables = {
-        table: reference_data.table(f"particles_{table}") for table in STUDIES[choice("study", name, STUDIES)]
+        table: reference_data.table(f"particles_{table}") for table in TABLES[choice("study", name, TABLES)]
     }
     return {
         table: [{key: read(key, text) for key, text in row.items()} for row in rows]

@@ -39,24 +39,19 @@ def _deal(x: Array, ids: Indices, low: float, scale: float, starts: Indices, wor
 @kernel()
 def _sort(x: Array, ids: Indices, L: float, starts: Indices, inner: Indices, work: Any) -> None:
     """Bucket sort, with two buckets a particle. Bucket k of the box begins at starts[k]."""
-    n = len(ids)
-    crowded = [(0, n)]
+    n, crowded, top = len(ids), [(0, len(ids))], True
     while crowded:
         a, b = crowded.pop()
         table, low, high = starts, -L, L
-        if inner[-1]:  # not the first pass
+        if not top:
             table, low, high = inner[: 2 * (b - a) + 3], x[a], x[a]
             for value in x[a:b]:
                 low, high = min(low, value), max(high, value)
-        inner[-1] = 1
-        if (
-            high - low > 1e-290
-            and _deal(x[a:b], ids[a:b], low, 2 * (b - a) / (high - low), table, work) > _CROWD
-        ):
+        top, scale = False, 2 * (b - a) / max(high - low, 1e-290)
+        if _deal(x[a:b], ids[a:b], low, scale, table, work) > _CROWD and high - low > 1e-290:
             for k in range(len(table) - 1):
                 if table[k + 1] - table[k] > _CROWD:
                     crowded.append((a + np.int64(table[k]), a + np.int64(table[k + 1])))
-    inner[-1] = 0
     for i in range(1, n):  # insertion finishes each small bucket
         j = u(i)
         if x[j] < x[j - u(1)]:
@@ -124,7 +119,7 @@ class Line(Engine):
         n = self.n
         padded = np.append(self.x, [np.inf, np.inf])  # ends every search
         self.x, self.pulls = padded[None, :n], np.empty(n)
-        starts, inner = np.zeros(2 * n + 3, np.uint32), np.zeros(2 * n + 4, np.uint32)
+        starts, inner = np.empty((2, 2 * n + 3), np.uint32)
         tables = starts, inner, np.empty(n + 1), np.empty(n, np.int32), np.zeros(n + 1, np.int32)
         work = np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint32)
         self.problem = padded, self.ids, model.L, model.R, model.ell, self.pulls, tables, work

@@ -7,7 +7,6 @@ tile. A tile's partners in any one strip are contiguous, so the loop over them i
 import math
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
 from typing import Any
 
 import numba
@@ -70,16 +69,8 @@ def _springs(
         f1, g1 = _spring(px - xs[1], py - ys[1], R2, ell)
         f2, g2 = _spring(px - xs[2], py - ys[2], R2, ell)
         f3, g3 = _spring(px - xs[3], py - ys[3], R2, ell)
-        x0, x1, x2, x3, y0, y1, y2, y3 = (
-            x0 + f0,
-            x1 + f1,
-            x2 + f2,
-            x3 + f3,
-            y0 + g0,
-            y1 + g1,
-            y2 + g2,
-            y3 + g3,
-        )
+        x0, x1, x2, x3 = x0 + f0, x1 + f1, x2 + f2, x3 + f3
+        y0, y1, y2, y3 = y0 + g0, y1 + g1, y2 + g2, y3 + g3
         out[0, j] -= f0 + f1 + f2 + f3
         out[1, j] -= g0 + g1 + g2 + g3
     for k, (f, g) in enumerate(((x0, y0), (x1, y1), (x2, y2), (x3, y3))):
@@ -105,16 +96,18 @@ def _singly(
 
 
 @bare(fastmath=_FAST)
-def _tiles(
-    first: int, last: int, stride: int, out: Array, lined: Array, starts: Any, L: float, R: float, link: Any
-) -> None:
-    """Add the pulls between some tiles and what follows them in their strip, or lies in those above."""
-    strips, cells = starts.shape[0], starts.shape[1] - 1
-    height, scale, strip = 2 * L / strips, cells / (2 * L), 0
-    for tile in range(first, last, stride):
+def _tiles(tile: int, last: int, stride: int, out: Array, lined: Array, starts: Any, box: Any) -> int:
+    """Add the pulls between some tiles and what follows them in their strip, or lies in those above.
+
+    Stops after a bounded amount of work, and returns the tile to go on from.
+    """
+    strips, cells, (L, R, link) = starts.shape[0], starts.shape[1] - 1, box
+    height, scale, strip, work = 2 * L / strips, cells / (2 * L), 0, 0
+    while tile < last and work * stride < (2_000_000 if len(link[3]) else 10_000_000):
         while strip + 1 < strips and starts[strip + 1, 0] <= 4 * tile:
             strip += 1
         i, size = u(4 * tile), min(4, starts[strip, cells] - 4 * tile)
+        tile += stride
         if size <= 0:
             continue
         left, right, top = L, -L, -L
@@ -136,7 +129,7 @@ def _tiles(
                 b = u(starts[other, int(high) + 1])
                 if a >= b:
                     continue
-                x, y = lined[0], lined[1]
+                x, y, work = lined[0], lined[1], work + np.int64(b - a) + 10
                 xs = x[i] - shift, x[i + u(1)] - shift, x[i + u(2)] - shift, x[i + u(3)] - shift
                 ys = y[i] - lift, y[i + u(1)] - lift, y[i + u(2)] - lift, y[i + u(3)] - lift
                 if len(link[3]) == 0:
@@ -144,6 +137,7 @@ def _tiles(
                 else:
                     for m in range(size):
                         _singly(i + u(m), xs[m], ys[m], a, b, lined, out, R * R, link)
+    return tile
 
 
 class Pairs(Engine):
@@ -157,27 +151,23 @@ class Pairs(Engine):
         self.starts = np.zeros((strips, n // strips + 2), np.int64)
         self.slots, self.lined = np.empty(n, np.uint32), np.zeros((2, n + 8 * strips))
         self.lanes = np.empty((1 if n < 2000 else 4 if n < 30_000 else 8, *self.lined.shape))
-        self.threads = 1 if len(self.lanes) == 1 else threads or numba.get_num_threads()
-        self.link = law(model, model.R)
+        threads = 1 if len(self.lanes) == 1 else threads or numba.get_num_threads()
+        self.map: Any = ThreadPoolExecutor(threads).map if threads > 1 else map  # they end with the engine
+        link = law(model, model.R)
         if model.potential is None:  # the kernels sum for kappa = 1
-            self.link, self.weight = (1.0, *self.link[1:]), self.weight * model.kappa
+            link, self.weight = (1.0, *link[1:]), self.weight * model.kappa
+        self.box = model.L, model.R, link
 
     def cost(self) -> float:
-        return self.n**2 / 10 + 2000
+        return self.n**2 / (10 if self.model.potential is None else 2) + 2000
 
     def drift(self) -> Iterator[Array | None]:
-        model, lanes = self.model, len(self.lanes)
-        tiles = _arrange(self.x, model.L, self.starts, self.slots, self.lined)
-        piece = lanes * max(1, (25_000_000 if model.potential is None else 5_000_000) // (self.n * lanes))
+        tiles, lanes = _arrange(self.x, self.model.L, self.starts, self.slots, self.lined), len(self.lanes)
+        problem, places = (self.lined, self.starts, self.box), list(range(lanes))
         self.lanes[:] = 0
-        for first in range(0, tiles, piece):
-            if first:
-                yield None
-
-            def run(lane: int, first: int = first) -> None:
-                problem = self.lined, self.starts, model.L, model.R, self.link
-                _tiles(first + lane, min(first + piece, tiles), lanes, self.lanes[lane], *problem)
-
-            with ThreadPoolExecutor(self.threads) if self.threads > 1 else nullcontext() as pool:
-                list((pool.map if pool else map)(run, range(lanes)))
-        yield self.weight * self.lanes[:, : model.dim].sum(axis=0).take(self.slots, axis=1)
+        while True:
+            places = list(self.map(lambda i, out: _tiles(i, tiles, lanes, out, *problem), places, self.lanes))
+            if min(places) >= tiles:
+                break
+            yield None
+        yield self.weight * self.lanes[:, : self.model.dim].sum(axis=0).take(self.slots, axis=1)

@@ -1,7 +1,7 @@
 """`simulate`: the particle model in time."""
 
-import hashlib
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, Unpack
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from linkfield.control import Control, drive
-from linkfield.errors import choice, count, number, require_memory
+from linkfield.errors import ResolutionWarning, choice, count, number, require_memory
 from linkfield.grid import Density
 from linkfield.jit import kernel
 from linkfield.micro import start
@@ -21,7 +21,9 @@ from linkfield.micro.pairs import Pairs
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import History, Recorder, Result, axes
+from linkfield.storage import digest
 
+METHODS = ("exact", "mesh")
 RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step
 _SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))  # sin z, for |z| <= pi/2
 
@@ -67,21 +69,18 @@ def first_mode(x: Array, L: float) -> complex:
     return complex(real, imag) / len(x)
 
 
-def _limit_engine(model: Model, positions: Array, method: str, cells: Any, threads: int | None) -> Engine:
+def _limit_engine(model: Model, positions: Array, method: str, cells: Any, threads: Any) -> Engine:
     """The engine for epsilon = 0."""
+    threads = threads if threads is None else count("threads", threads)
     if method == "mesh":
         cells = default_cells(model, len(positions)) if cells is None else count("cells", cells, least=4)
         require_memory("cells", cells, 12 * cells**model.dim)
         return Mesh(model, positions, cells)
     if cells is not None:
-        raise ValueError(
-            f'cells = {cells!r} sets the mesh, and exact forces have none: choose "mesh", or drop it'
-        )
-    return (
-        Line(model, positions)
-        if model.dim == 1 and model.potential is None
-        else Pairs(model, positions, threads)
-    )
+        raise ValueError(f'cells = {cells!r}, but exact forces have no mesh: choose "mesh", or drop cells')
+    if model.dim == 1 and model.potential is None:
+        return Line(model, positions)
+    return Pairs(model, positions, threads)
 
 
 def forces(
@@ -92,7 +91,7 @@ def forces(
     cells: int | None = None,
     threads: int | None = None,
 ) -> Array:
-    """The drift of each particle at epsilon = 0, as `simulate` finds it: -sum of grad V(X_i - X_j)/(n - 1).
+    """The drift of each particle at epsilon = 0, as `simulate` finds it: -sum grad V(X_i - X_j)/(n - 1).
 
     Parameters
     ----------
@@ -105,34 +104,38 @@ def forces(
     cells, threads
         As in `simulate`.
     """
-    x, threads = (
-        start.as_positions(model, positions),
-        threads if threads is None else count("threads", threads),
-    )
+    x = start.as_positions(model, positions)
     count("the number of positions", len(x), least=2)
-    engine = _limit_engine(model, x, choice("method", method, ("exact", "mesh")), cells, threads)
+    engine = _limit_engine(model, x, choice("method", method, METHODS), cells, threads)
     return engine.by_particle(next(drift for drift in engine.drift() if drift is not None))
 
 
-def _step_rule(model: Model, n: int, epsilon: float, delta: float) -> tuple[float, float]:
-    """The default step, and the time in which one link at its strongest moves a particle by delta."""
-    pull, stiffness = model.kappa * max(model.R, model.ell), model.kappa
+def _step_rule(model: Model, n: int, epsilon: float, dt: float | None, delta: float) -> tuple[float, float]:
+    """The step, and the longest time for which a particle with one link may move at once."""
+    pull, stiffness, ratio = model.kappa * max(model.R, model.ell), model.kappa, model.nu_f / model.nu_d
     if model.potential is not None:
         slopes = model.link.dU((np.arange(32) + 0.5) * (model.R / 32))
-        pull, stiffness = abs(slopes).max(), abs(np.diff(slopes)).mean() * 32 / model.R
-    ratio, longest = model.nu_f / model.nu_d, float(delta / pull) if pull else math.inf
+        pull, stiffness = float(abs(slopes).max()), float(abs(np.diff(slopes)).mean()) * 32 / model.R
+    within = (model.R / model.L) ** model.dim  # about the share of pairs in range, without clusters
+    if dt is not None:
+        if (rate := stiffness * (2 if epsilon else ratio * within)) * dt > 2:
+            message = f"dt = {dt:g} makes the Euler step unstable: lower it to well under {2 / rate:.3g}"
+            warnings.warn(message, ResolutionWarning, stacklevel=5)
+        return dt, math.inf
+    longest = delta / pull if pull else math.inf
     if epsilon == 0:
-        rate = max(ratio / longest, ratio * stiffness / 0.02, 2 * model.D / delta**2, 10.0)
-        return float(1 / rate), longest
+        return 1 / max(ratio / longest, 50 * ratio * stiffness, 2 * model.D / delta**2, 10), longest
     # The link clock must not depend on the links, or it would stay longer in some states than in others.
-    usual_links = max(1.0, min(ratio, n - 1) * (model.R / model.L) ** model.dim)
-    return min(
-        RATE_BOUND * epsilon**2 / max(model.nu_f / (n - 1), model.nu_d), longest / usual_links
-    ), longest
+    usual_links = max(1.0, min(ratio, n - 1) * within)
+    fastest = max(model.nu_f / (n - 1), model.nu_d) / epsilon**2
+    return min(RATE_BOUND / fastest, longest / usual_links), longest
 
 
-def _digest(values: Any) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values).data).hexdigest()[:16]
+def _moderate(name: str, value: Any, zero: bool = False) -> float:
+    """A positive number in the range of the model's parameters, so that no product overflows."""
+    if number(name, value, zero=zero) and not 1e-50 < value < 1e50:
+        raise ValueError(f"{name} = {value}: give a value between 1e-50 and 1e50")
+    return float(value)
 
 
 class ParticleRun:
@@ -140,79 +143,61 @@ class ParticleRun:
 
     @np.errstate(over="ignore")  # the generator wraps round, and NumPy says so if Numba is off
     def __init__(
-        self,
-        model: Model,
-        n: int | None = None,
-        epsilon: float = 0.0,
-        t_end: float = 20.0,
-        dt: float | None = None,
-        seed: int = 0,
-        initial: Density = None,
-        forces: str = "exact",
-        cells: int | None = None,
-        delta: float | None = None,
-        link_fraction: float | str = 0.0,
-        links: ArrayLike | None = None,
-        threads: int | None = None,
-    ) -> None:
-        epsilon, self.t_end = number("epsilon", epsilon, zero=True), number("t_end", t_end, zero=True)
-        seed, forces = count("seed", seed, least=0), choice("forces", forces, ("exact", "mesh"))
-        threads = threads if threads is None else count("threads", threads)
-        placed = np.asarray(initial, dtype=object if isinstance(initial, list | tuple) else None).shape[
-            1:
-        ] == (model.dim,)
-        positions = start.as_positions(model, initial, "initial") if placed else None
+        self, model: Model, n: int | None = None, epsilon: float = 0.0, t_end: float = 20.0,
+        dt: float | None = None, seed: int = 0, initial: Density = None, forces: str = "exact",
+        cells: int | None = None, delta: float | None = None, link_fraction: float | str = 0.0,
+        links: ArrayLike | None = None, threads: int | None = None,
+    ) -> None:  # fmt: skip
+        epsilon, t_end = _moderate("epsilon", epsilon, zero=True), number("t_end", t_end, zero=True)
+        seed, forces = count("seed", seed, least=0), choice("forces", forces, METHODS)
+        dt = dt if dt is None else _moderate("dt", dt)
+        if isinstance(link_fraction, str):
+            choice("link_fraction", link_fraction, ["equilibrium"])
+        else:
+            link_fraction = number("link_fraction", link_fraction, zero=True)
+        positions = start.given_positions(model, initial)
         n = count("n", n if n is not None else 1000 if positions is None else len(positions), least=2)
         if positions is not None and len(positions) != n:
             raise ValueError(f"n = {n}, but initial holds {len(positions)} positions: leave n out")
         if dt is not None and delta is not None:
             raise ValueError(f"delta = {delta!r} chooses the step, and so does dt = {dt!r}: give one of them")
-        if epsilon == 0 and (links is not None or link_fraction != 0):
+        if epsilon == 0 and (links is not None or link_fraction):
             raise ValueError("epsilon = 0 has no links: give epsilon > 0, or drop links and link_fraction")
-        if epsilon > 0 and (forces == "mesh" or cells is not None):
-            raise ValueError(
-                f'epsilon = {epsilon} has no mesh: give epsilon = 0, or drop forces="mesh" and cells'
-            )
-        if epsilon and not 1e-50 < epsilon < 1e50:
-            raise ValueError(f"epsilon = {epsilon}: give 0, or a value between 1e-50 and 1e50")
-        if links is not None and link_fraction != 0:
+        if epsilon and (forces == "mesh" or cells is not None):
+            raise ValueError(f'epsilon = {epsilon} has no mesh: give 0, or drop forces="mesh" and cells')
+        if links is not None and link_fraction:
             raise ValueError(f"link_fraction = {link_fraction!r} draws links, and links gives them: drop one")
-        if n > 2**30:
-            raise ValueError(f"n = {n}: give at most {2**30}")
-        require_memory(
-            "n", n, n * (15.0 * model.dim + (3 * min(model.nu_f / model.nu_d, n) if epsilon else 0))
-        )
-        delta = min(0.1, model.R / 7.5) if delta is None else number("delta", delta)
-        self.dt, longest = (
-            _step_rule(model, n, epsilon, delta) if dt is None else (number("dt", dt), math.inf)
-        )
-        if self.t_end > 1e13 * self.dt:
-            raise ValueError(
-                f"t_end = {t_end} takes over 1e13 steps of dt = {self.dt:.3g}: lower t_end or raise dt"
-            )
+        require_memory("n", n, n * (15.0 * model.dim + 3 * min(model.nu_f / model.nu_d, n) * (epsilon > 0)))
+        if n > 1e9:
+            raise ValueError(f"n = {n}: give at most 1e9")
+        delta = min(0.1, model.R / 7.5) if delta is None else _moderate("delta", delta)
+        self.dt, longest = _step_rule(model, n, epsilon, dt, delta)
+        if t_end > 1e13 * self.dt:
+            raise ValueError(f"t_end = {t_end} is over 1e13 steps of dt = {self.dt:.3g}: lower t_end")
 
         self.words = np.random.SFC64(seed).state["state"]["state"]
         if positions is None:
             positions = start.sample(model, n, initial, self.words)
-        self.settings = {
-            "n": n, "epsilon": epsilon, "t_end": self.t_end, "dt": dt and self.dt, "seed": seed, "forces": forces,
-            "initial": initial if isinstance(initial, str | None) else _digest(positions),
-            "cells": cells and int(cells), "delta": delta, "link_fraction": link_fraction, "links": None,
-        }  # fmt: skip
         if epsilon == 0:
             self.engine = _limit_engine(model, positions, forces, cells, threads)
         else:
             self.engine = Links(model, positions, epsilon, longest)
-            if links is not None:
-                self.engine.links = start.given_links(links, n)
-                self.settings["links"] = _digest(self.engine.links.ravel())
-            elif link_fraction != 0:
-                self.engine.links = start.drawn_links(self.engine, link_fraction, self.words)
-        self.model, self.t, self.step, self.done = model, 0.0, 0, self.t_end == 0
+            self.engine.links = start.first_links(self.engine, links, link_fraction, self.words)
+        self.settings = {
+            "n": n, "epsilon": epsilon, "t_end": t_end, "dt": dt, "seed": seed, "forces": forces,
+            "initial": initial if isinstance(initial, str | None) else digest(positions.tobytes()),
+            "cells": cells and int(cells), "delta": delta, "link_fraction": link_fraction,
+            "links": None if links is None else digest(self.engine.links.tobytes()),
+        }  # fmt: skip
+        self.model, self.t, self.t_end, self.step, self.done = model, 0.0, t_end, 0, t_end == 0
         steps = math.ceil(self.t_end / self.dt - 1e-6)
         self.stride = max(1, -(-steps // 1000), min(10, steps // 50))  # steps between samples
         self.recorder = Recorder("t", "Q", *["link_count"] * (epsilon > 0))
         self._record()
+
+    def _slack(self, t: float) -> float:
+        """Times near t that are this close differ by round-off only."""
+        return 1e-9 * min(self.dt, t) + 1e-15 * t
 
     def _Q(self) -> float:
         return 2 * abs(first_mode(self.engine.x[0], self.model.L)) / self.model.volume
@@ -223,8 +208,8 @@ class ParticleRun:
     @np.errstate(over="ignore")
     def advance(self, until: float) -> None:
         until, dt, engine = min(until, self.t_end), self.dt, self.engine
-        slack = 1e-9 * min(dt, until) + 1e-15 * until  # times this close differ by round-off only
-        last, budget = math.floor((until + slack) / dt), 1 + int(5e6 / engine.cost())
+        slack = self._slack(until)
+        last, budget = math.floor((until + slack) / dt), 1 + int(2e6 / engine.cost())
         while budget > 0 and self.t < until:
             if self.step < last and abs(self.t - self.step * dt) <= slack:
                 wanted = min(budget, last - self.step, self.stride - self.step % self.stride)
@@ -261,7 +246,7 @@ class ParticleRun:
         self.recorder.restore(state)
 
     def result(self) -> Simulation:
-        steps = self.step + (self.t > self.step * self.dt * (1 + 1e-15) + 1e-9 * self.dt * (self.step > 0))
+        steps = self.step + (self.t - self.step * self.dt > self._slack(self.t))  # a short last one counts
         return Simulation(
             model=self.model,
             settings=self.settings,

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from linkfield import grid
-from linkfield.errors import number
+from linkfield.errors import require_memory
 from linkfield.jit import kernel
 from linkfield.micro.links import Links, relink
 from linkfield.micro.noise import Indices, Words, generator, uniform
@@ -28,6 +28,12 @@ def as_positions(model: Model, given: Any, name: str = "positions") -> Array:
     x[outside] = (x[outside] + model.L) % (2 * model.L) - model.L
     x[x == model.L] = -model.L
     return x
+
+
+def given_positions(model: Model, initial: Any) -> Array | None:
+    """The positions, if that is what `initial` holds."""
+    shape = np.asarray(initial, dtype=object if isinstance(initial, list | tuple) else None).shape
+    return as_positions(model, initial, "initial") if shape[1:] == (model.dim,) else None
 
 
 @kernel()
@@ -63,7 +69,10 @@ def sample(model: Model, n: int, initial: grid.Density, words: Words) -> Array:
         f = grid.density(model, 512 if model.dim == 1 else 128, None)
         return draw(f.reshape(len(f), -1)[:, 0], n)[0]
     if not (isinstance(initial, str) or callable(initial)):
-        return draw(grid.density(model, grid.cell_count(None, initial), initial), n)[0]
+        try:
+            return draw(grid.density(model, grid.cell_count(None, initial), initial), n)[0]
+        except ValueError as error:
+            raise ValueError(f"{error}; or give initial the shape (n, {model.dim}) for positions") from None
     # Rejection under a bound from each cell's neighbours, on a grid that resolves the peaks.
     function = grid.as_function("initial", initial, model)
     for cells in (2**12, 2**16, 2**20) if model.dim == 1 else (2**8, 2**10, 2**11):
@@ -82,34 +91,27 @@ def sample(model: Model, n: int, initial: grid.Density, words: Words) -> Array:
     raise ValueError(f"initial = {initial!r} has peaks too narrow to sample: widen them, or give positions")
 
 
-def given_links(links: Any, n: int) -> Any:
-    """Checked links, in the engine's order."""
-    pairs = np.asarray(links) if np.size(links) else np.empty((0, 2), int)
-    if pairs.dtype.kind not in "iu" or pairs.shape[1:] != (2,) or np.any((pairs < 0) | (pairs >= n)):
-        raise ValueError(f"links must have shape (K, 2), and hold particle numbers from 0 to {n - 1}")
-    ordered = np.unique(np.sort(pairs)[:, ::-1], axis=0)[:, ::-1]
-    if len(ordered) < len(pairs) or np.any(pairs[:, 0] == pairs[:, 1]):
-        raise ValueError("links holds a self-link or a double link: give each pair of particles at most once")
-    return np.array(ordered, np.int64, order="C")
-
-
-def drawn_links(engine: Links, fraction: float | str, words: Words) -> Any:
-    """`fraction` n links, uniform among the pairs within R; or a draw from the chains' equilibrium."""
-
-    def each_with(chance: float) -> Any:
-        return relink(engine.x, engine.model.L, engine.model.R, engine.links, chance, 0.0, 0.0, words)[0]
-
-    if fraction == "equilibrium":
-        return each_with(engine.odds(np.inf)[0])
-    wanted, pairs = (
-        round(number("link_fraction", fraction, zero=True) * engine.n),
-        engine.n * (engine.n - 1) / 2,
-    )
-    found, chance = engine.links, wanted / pairs
+def first_links(engine: Links, given: Any, fraction: float | str, words: Words) -> Any:
+    """The given links; or `fraction` n of them, uniform among the pairs within R; or their equilibrium."""
+    n, model = engine.n, engine.model
+    if given is not None:
+        ends = np.asarray(given) if np.size(given) else engine.links
+        if ends.dtype.kind not in "iu" or ends.shape[1:] != (2,) or np.any((ends < 0) | (ends >= n)):
+            raise ValueError(f"links must have shape (K, 2), and hold particle numbers from 0 to {n - 1}")
+        ordered = np.unique(np.sort(ends)[:, ::-1], axis=0)[:, ::-1]
+        if len(ordered) < len(ends) or np.any(ends[:, 0] == ends[:, 1]):
+            raise ValueError("links holds a self-link or a double link: give each pair at most once")
+        return np.array(ordered, np.int64, order="C")
+    if not fraction:
+        return engine.links
+    if isinstance(fraction, str):
+        return relink(engine.x, model.L, model.R, engine.links, engine.odds(np.inf)[0], 0.0, 0.0, words)[0]
+    found, wanted, pairs = engine.links, round(fraction * n), n * (n - 1) / 2
+    require_memory("link_fraction", round(fraction), 8 * min(wanted, pairs))
+    chance = wanted / pairs
     while len(found) < wanted:
         if chance > 1 or chance * pairs > max(2e7, 100 * wanted):
-            raise ValueError(
-                f"link_fraction = {fraction} needs {wanted} pairs within R, and too few are: lower it"
-            )
-        found, chance = each_with(chance), min(1.0, 2 * chance) if chance < 1 else 2.0
+            raise ValueError(f"link_fraction = {fraction} needs more pairs within R than are found: lower it")
+        found = relink(engine.x, model.L, model.R, engine.links, chance, 0.0, 0.0, words)[0]
+        chance = min(1.0, 2 * chance) if chance < 1 else 2.0
     return found[np.sort(generator(words).choice(len(found), wanted, replace=False))]

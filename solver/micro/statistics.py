@@ -21,7 +21,7 @@ from linkfield.results import Result, axes
 
 
 def centre_of_mass(model: Model, positions: ArrayLike) -> Array:
-    """The periodic centre of mass of positions of shape (n, dim): (L/pi) arg sum exp(i pi X/L) on each axis."""
+    """The periodic centre of positions of shape (n, dim): (L/pi) arg sum exp(i pi X/L) on each axis."""
     sums = [first_mode(axis, model.L) for axis in np.ascontiguousarray(as_positions(model, positions).T)]
     return np.asarray(np.angle(sums) * (model.L / np.pi))
 

@@ -59,7 +59,9 @@ def _defects(layout: str, n: int, seed: int, reach: float, **parameters: Any) ->
     d = nearest(model, x[None] - x[:, None])
     r = np.linalg.norm(d, axis=-1)
     # Round-off decides whether a pair at distance R interacts, unless the arithmetic is exact.
-    assume(not np.any(abs(r - model.R) < 1e-12) or (layout == "lattice" and model.L == 2 and 8 * reach % 1 == 0))
+    assume(
+        not np.any(abs(r - model.R) < 1e-12) or (layout == "lattice" and model.L == 2 and 8 * reach % 1 == 0)
+    )
     assume(not np.any(abs(r - 0.3) < 1e-9) or not model.potential)
     scale = model.nu_f / model.nu_d * (abs(_pulls(model, d)).max() + model.kappa * model.L)
     expected, found, dt = all_pairs(model, x), lf.forces(model, x), 0.1 * model.L / scale

@@ -24,11 +24,13 @@ def _spectrum(model: Any, k: Any, n: int, dt: float) -> tuple[Any, Any]:
 def structure_factor() -> list[Check]:
     """The mean of |sum exp(i pi k X/L)|²/n above threshold, with the known effect of the step divided out."""
     # Repulsive springs make the first mode quick to sample, and nearly inversely proportional to V.
-    model, n, dt = lf.Model(R=2, ell=2.5, D=0.1, kappa=1, nu_f=1.5, nu_d=2), 150, 0.17
+    model, n, dt = lf.Model(R=2, ell=2.5, D=0.03, kappa=1, nu_f=1.5, nu_d=2), 150, 0.2
     limit, factor = _spectrum(model, 1, n, dt)
     runs = [lf.simulate(model, n, t_end=10_000 * dt, dt=dt, seed=seed).history.Q[10:] for seed in range(60)]
     means = np.mean((np.array(runs) * model.L) ** 2, axis=1) * n / factor
-    checks = [agrees("structure factor, repulsive springs, k = 1", means.mean(), limit, means.std(ddof=1) / 60**0.5)]
+    checks = [
+        agrees("structure factor, repulsive springs, k = 1", means.mean(), limit, means.std(ddof=1) / 60**0.5)
+    ]
     # The paper's springs in a long box, which has many modes in each band.
     model, n, dt, x = lf.Model(L=300, D=0.06, nu_f=100), 40_000, 0.1, None
     k, powers = np.arange(200, 1000), []
@@ -38,12 +40,19 @@ def structure_factor() -> list[Check]:
         counts = np.histogram(x, 2**16, (-300, 300))[0]
         powers.append(abs(np.fft.rfft(counts)[k]) ** 2 / n / factor)
     for band in np.split(np.arange(len(k)), [150, 400]):
-        sample, name = np.array(powers)[2:, band], f"structure factor, k = {k[band[0]]} to {k[band[-1]]} in a long box"
-        checks.append(agrees(name, sample.mean(), limit[band].mean(), sample.mean(axis=0).std() / len(band) ** 0.5))
+        sample, name = (
+            np.array(powers)[2:, band],
+            f"structure factor, k = {k[band[0]]} to {k[band[-1]]} in a long box",
+        )
+        checks.append(
+            agrees(name, sample.mean(), limit[band].mean(), sample.mean(axis=0).std() / len(band) ** 0.5)
+        )
     return checks
 
 
-def _order(name: str, h: Any, distances: Any, errors: Any, expected: float, bias: float = 0.0, why: str = "") -> Check:
+def _order(
+    name: str, h: Any, distances: Any, errors: Any, expected: float, bias: float = 0.0, why: str = ""
+) -> Check:
     """The slope of log(distance) against log(h), between the ends."""
     span, relative = np.log(h[0] / h[-1]), np.divide(errors, distances)
     slope, error = np.log(distances[0] / distances[-1]) / span, np.hypot(relative[0], relative[-1]) / span
@@ -54,7 +63,7 @@ def _order(name: str, h: Any, distances: Any, errors: Any, expected: float, bias
 
 def many_particles() -> list[Check]:
     """A cluster that tightens. Its Q grows by an amount that is nearly proportional to the interaction."""
-    model, initial = lf.Model(R=2, ell=0.4, D=0.02, kappa=1.5, nu_f=2, nu_d=3), "1 + 0.5*cos(pi*x/L)"
+    model, initial = lf.Model(R=2, ell=0.4, D=0.005, kappa=1.5, nu_f=2, nu_d=3), "1 + 0.5*cos(pi*x/L)"
     macro = lf.evolve(model, cells=600, initial=initial, t_end=2)
     averages, sizes, runs = macro.density.reshape(100, -1).mean(axis=1), (1000, 10_000, 100_000), 4
     distances, errors = [], []
@@ -65,11 +74,15 @@ def many_particles() -> list[Check]:
         errors.append(np.sqrt(gaps.var(axis=0, ddof=1).mean() / gaps.size))
     # Start from the quantiles, so that the only noise in Q is the Brownian motion's, amplified at most twice.
     edges, n = np.linspace(-3, 3, 4001), sizes[-1]
-    start = np.interp((np.arange(n) + 0.5) / n, (edges + 3 + 1.5 / np.pi * np.sin(np.pi * edges / 3)) / 6, edges)
+    start = np.interp(
+        (np.arange(n) + 0.5) / n, (edges + 3 + 1.5 / np.pi * np.sin(np.pi * edges / 3)) / 6, edges
+    )
     Q = lf.simulate(model, t_end=2, dt=0.01, initial=start[:, None]).Q
     noise = 2 / model.L * np.pi / model.L * np.sqrt(model.D * 2 / n)
     return [
-        _order("L1 distance to the macro solution: order in 1/N", 1 / np.array(sizes), distances, errors, 0.5),
+        _order(
+            "L1 distance to the macro solution: order in 1/N", 1 / np.array(sizes), distances, errors, 0.5
+        ),
         agrees("Q against the macro solution, as it doubles", Q, macro.Q, noise, 2e-4, "Euler steps"),
     ]
 

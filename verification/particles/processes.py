@@ -10,7 +10,9 @@ from linkfield.verification.particles.forces import nearest
 from linkfield.verification.verdicts import Check, at_least, close, holds
 
 
-def agrees(name: str, value: Any, expected: Any, error: Any, bias: float = 0.0, why: str = "", **data: Any) -> Check:
+def agrees(
+    name: str, value: Any, expected: Any, error: Any, bias: float = 0.0, why: str = "", **data: Any
+) -> Check:
     """Within four standard errors, which chance exceeds once in 16,000 times, plus any known bias."""
     note = f"4 standard errors of {error:.2g}" + (f", and {bias:.2g} for {why}" if bias else "")
     return close(name, value, expected, atol=4 * error + bias, note=note, **data)
@@ -19,7 +21,12 @@ def agrees(name: str, value: Any, expected: Any, error: Any, bias: float = 0.0, 
 def _fits(name: str, counts: Any, shares: Any) -> Check:
     """Pearson's statistic, in standard errors from its mean."""
     expected, free = np.sum(counts) * np.asarray(shares), np.size(counts) - 1
-    return agrees(f"{name}: chi² per degree of freedom", np.sum((counts - expected) ** 2 / expected) / free, 1, np.sqrt(2 / free))
+    return agrees(
+        f"{name}: chi² per degree of freedom",
+        np.sum((counts - expected) ** 2 / expected) / free,
+        1,
+        np.sqrt(2 / free),
+    )
 
 
 def sampling() -> list[Check]:
@@ -33,8 +40,12 @@ def sampling() -> list[Check]:
     ):
         x = lf.simulate(lf.Model(dim=2), n, epsilon=1, t_end=0, initial=initial).positions
         counts = np.histogram2d(*x.T, [3 * edges] * 2)[0]
-        checks.append(_fits(f"positions from {name}", counts, initial / np.sum(initial) if shares is None else shares))
-    return checks
+        checks.append(
+            _fits(f"positions from {name}", counts, initial / np.sum(initial) if shares is None else shares)
+        )
+    x = lf.simulate(lf.Model(dim=2), 50_000, epsilon=1, t_end=0, initial="1 + sin(200*x*pi/L)").positions
+    mean = np.sin(200 * np.pi / 3 * x[:, 0]).mean()
+    return [*checks, agrees("positions from a fine ripple: its mean", mean, 0.5, 0.5 / np.sqrt(len(x)))]
 
 
 def diffusion() -> list[Check]:
@@ -48,9 +59,19 @@ def diffusion() -> list[Check]:
         model, start = lf.Model(dim=dim, D=D, kappa=0), np.random.default_rng(0).uniform(-3, 3, (n, dim))
         run = lf.simulate(model, t_end=t, dt=0.1, seed=seed, initial=start, **options)
         z = nearest(model, run.positions - start) / np.sqrt(2 * D * t)
-        checks.append(agrees(f"free diffusion, {name}: variance over 2Dt", np.mean(z**2), 1, np.sqrt(2 / z.size)))
+        checks.append(
+            agrees(f"free diffusion, {name}: variance over 2Dt", np.mean(z**2), 1, np.sqrt(2 / z.size))
+        )
+    # A ring's links cannot move its centre, but they split each step into several moves.
+    model, ring = lf.Model(L=1000, D=D, ell=0, R=10, kappa=1, nu_f=0, nu_d=1e-9), np.arange(n).reshape(-1, 20)
+    links = np.column_stack([ring.ravel(), np.roll(ring, 1, axis=1).ravel()])
+    x = lf.simulate(model, epsilon=1, t_end=0.05, initial=np.zeros((n, 1)), links=links).positions
+    centres = x.reshape(-1, 20).mean(axis=1) / np.sqrt(2 * D * 0.05 / 20)
+    checks.append(agrees("diffusion of linked rings: variance", np.mean(centres**2), 1, np.sqrt(40 / n)))
     # One step, since sums of steps would be normal whatever the generator.
-    z = lf.simulate(lf.Model(dim=2, L=50, D=0.5, kappa=0, nu_f=0), None, 1, 1, 1, initial=np.zeros((10**6, 2))).positions
+    z = lf.simulate(
+        lf.Model(dim=2, L=50, D=0.5, kappa=0, nu_f=0), None, 1, 1, 1, initial=np.zeros((10**6, 2))
+    ).positions
     edges = np.array([-50, *np.linspace(-4.2, 4.2, 211), 50])
     return [
         *checks,
@@ -67,12 +88,14 @@ def lifetimes() -> list[Check]:
     for lives in (0.25, 1.0, 3.0):
         i, j = lf.simulate(model, n, 0.3, lives * 0.3**2 / 2.5, seed=int(lives), links=first).links.T
         share, p = np.sum((i % 2 == 0) & (j == i + 1)) / len(first), np.exp(-lives)
-        checks.append(agrees(f"links alive after {lives:g} lifetimes", share, p, np.sqrt(p * (1 - p) / len(first))))
+        checks.append(
+            agrees(f"links alive after {lives:g} lifetimes", share, p, np.sqrt(p * (1 - p) / len(first)))
+        )
     return checks
 
 
 def link_counts() -> list[Check]:
-    """The mean number of links at the default step. Each pair within R has one with odds nu_f/(n - 1) to nu_d."""
+    """Mean numbers of links at the default step. A pair within R has odds of nu_f/(n - 1) to nu_d."""
     checks = []
     for name, model, n, t_end in (
         ("1D", lf.Model(R=1.5, D=0, kappa=0), 10_000, 30),
@@ -93,5 +116,7 @@ def link_counts() -> list[Check]:
     return [
         *checks,
         holds("no self-link or double link", simple, note="in the crowded run"),
-        at_least("moves over those that the mean degree needs", run.stats["moves"] / least, 1, note="the step rule"),
+        at_least(
+            "moves over those that the mean degree needs", run.stats["moves"] / least, 1, note="the step rule"
+        ),
     ]
