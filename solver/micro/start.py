@@ -73,21 +73,24 @@ def sample(model: Model, n: int, initial: grid.Density, words: Words) -> Array:
             return draw(grid.density(model, grid.cell_count(None, initial), initial), n)[0]
         except ValueError as error:
             raise ValueError(f"{error}; or give initial the shape (n, {model.dim}) for positions") from None
-    # Rejection under a bound from each cell's neighbours, on a grid that resolves the peaks.
-    function = grid.as_function("initial", initial, model)
-    for cells in (2**12, 2**16, 2**20) if model.dim == 1 else (2**8, 2**10, 2**11):
-        values = function(*grid.mesh(model, cells))
-        if values.max() < 0.01 * values.sum():
-            break
-    if values.min() < 0 or values.max() == 0:
-        grid.density(model, cells, initial)  # refuses it, and says why
-    bound = 1.05 * ndimage.maximum_filter(values, size=3, mode="wrap")
-    found, rng = np.empty((0, model.dim)), generator(words)
-    for _ in range(100 + n // 10_000):
-        x, where = draw(bound, min(2**18, int((n - len(found)) * bound.sum() / values.sum()) + 100))
-        found = np.vstack([found, x[rng.random(len(x)) * bound.ravel()[where] < function(*x.T)]])
-        if len(found) >= n:
-            return found[:n]
+    # Rejection under a bound from each cell's neighbours. The grid is refined until that bound holds.
+    function, rng = grid.as_function("initial", initial, model), generator(words)
+    grids = (2**12, 2**16, 2**20) if model.dim == 1 else (2**8, 2**10, 2**11)
+    for cells in grids:
+        values, finest = function(*grid.mesh(model, cells)), cells == grids[-1]
+        if values.min() < 0 or (finest and values.max() == 0):
+            grid.density(model, cells, initial)  # refuses it, and says why
+        if values.max() >= 0.01 * values.sum() and not finest:
+            continue
+        bound, found = 1.05 * ndimage.maximum_filter(values, size=3, mode="wrap"), np.empty((0, model.dim))
+        for _ in range(100 + n // 10_000):
+            x, where = draw(bound, min(2**18, int((n - len(found)) * bound.sum() / values.sum()) + 100))
+            chance = function(*x.T) / bound.ravel()[where]
+            if chance.max() > 1 and not finest:
+                break
+            found = np.vstack([found, x[rng.random(len(x)) < chance]])
+            if len(found) >= n:
+                return found[:n]
     raise ValueError(f"initial = {initial!r} has peaks too narrow to sample: widen them, or give positions")
 
 

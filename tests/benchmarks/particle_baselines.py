@@ -1,4 +1,4 @@
-"""What a careful user would write for the particle workloads: a vectorised sum over all pairs, in [-3, 3)^dim."""
+"""What a careful user would write for the particle workloads: a vectorised sum over all pairs."""
 
 import numba
 import numpy as np

@@ -146,8 +146,9 @@ def test_sampling_follows_sharp_edges_and_narrow_peaks():
     assert x.std() == pytest.approx(1e-3, rel=0.07)  # four standard errors
 
 
+@pytest.mark.heavy
 def test_the_history_is_bounded():
-    history = lf.simulate(lf.Model(), 2, t_end=25.01, dt=0.01).history
+    history = lf.simulate(lf.Model(), 2, t_end=250.01, dt=0.01).history
     assert 500 < len(history.t) <= 1001
     assert np.all(np.diff(history.t) > 0)
 
