@@ -21,7 +21,8 @@ growth = sp.Symbol("lambda", positive=True)
 
 def mode(*k: Any) -> sp.Symbol:
     """The symbol of V̂_k. V is radial, so the signs and the order of the components do not matter."""
-    indices = ",".join(sorted((str(abs(component)) for component in k), reverse=True))
+    sizes = sorted((abs(sp.S(component)) for component in k), key=lambda size: sp.default_sort_key(-size))
+    indices = ",".join(map(str, sizes))
     return sp.Symbol(rf"\hat V_{{{indices}}}", real=True)
 
 
@@ -30,15 +31,21 @@ def right_hand_side(f: sp.Expr, dim: int) -> sp.Expr:
     waves = (X, Y)[:dim]
 
     def slope(g: sp.Expr, wave: sp.Symbol) -> sp.Expr:
-        return sp.expand(sp.I * sp.pi / L * wave * g.diff(wave))
+        """Along the wave's axis: exp(iπkx/L) gains the factor iπk/L."""
+        return sp.Add(*(sp.I * sp.pi / L * _power(term, wave) * term for term in sp.Add.make_args(g)))
 
-    terms = sp.Add.make_args(sp.expand(f))
-    potential = (2 * L) ** dim * sum(mode(*_wave_vector(term, dim)) * term for term in terms)
-    return sum(slope(D * slope(f, wave) + sp.expand(f * slope(potential, wave)), wave) for wave in waves)
+    f = sp.expand(f)
+    terms = sp.Add.make_args(f)
+    potential = sp.Add(*((2 * L) ** dim * mode(*_wave_vector(term, dim)) * term for term in terms))
+    return sum(slope(sp.expand_mul(D * slope(f, wave) + f * slope(potential, wave)), wave) for wave in waves)
+
+
+def _power(term: sp.Expr, wave: sp.Symbol) -> sp.Expr:
+    return sp.S(term.as_powers_dict().get(wave, 0))
 
 
 def _wave_vector(term: sp.Expr, dim: int) -> list[sp.Expr]:
-    return [term.as_powers_dict().get(wave, sp.S.Zero) for wave in (X, Y)[:dim]]
+    return [_power(term, wave) for wave in (X, Y)[:dim]]
 
 
 @cache
@@ -69,17 +76,18 @@ def normal_form(dim: int) -> NormalForm:
     products = [a * b for a, b in combinations_with_replacement(first, 2) if (a * b).has(X, Y)]
     h = {product: sp.Dummy("h") for product in products}
     second = sum(weight * product for product, weight in h.items())
-    rate = sp.expand(right_hand_side((2 * L) ** -dim + epsilon * sum(first) + epsilon**2 * second, dim))
+    rate = right_hand_side((2 * L) ** -dim + epsilon * sum(first) + epsilon**2 * second, dim)
+    quadratic, cubic = rate.coeff(epsilon, 2), rate.coeff(epsilon, 3)
 
     # Second order: each amplitude grows at λ, and so a product of two at 2λ.
     twice = 2 * dispersion(*(1, 0)[:dim])
     solved = {}
     for product, weight in h.items():
-        balance = sp.expand(rate.coeff(epsilon, 2).coeff(product) - twice * weight)
+        balance = sp.expand(quadratic.coeff(product) - twice * weight)
         solved[weight] = sp.factor(-balance.subs(weight, 0) / balance.diff(weight))
 
     # Third order: what falls back on the mode X drives A.
-    cubic = rate.coeff(epsilon, 3).coeff(X, 1).coeff(Y, 0)
+    cubic = cubic.coeff(X, 1).coeff(Y, 0)
     own, other = (sp.factor(cubic.coeff(term).subs(solved)) for term in (A**2 * A_bar, A * B * B_bar))
     shares = {tuple(map(int, _wave_vector(product, dim))): solved[weight] for product, weight in h.items()}
     return NormalForm(shares, own, other)
@@ -95,10 +103,14 @@ def criteria() -> tuple[sp.Expr, sp.Expr]:
 
 @dataclass(frozen=True)
 class Pattern:
-    """A steady state of the amplitude equations: |A|², and the growth rates of its disturbances."""
+    """A steady state of the amplitude equations: |A|², and the growth rates of its two disturbances.
+
+    One changes the pattern's size, and the other, `sideways`, the balance between A and B.
+    """
 
     intensity: sp.Expr
-    rates: frozenset[sp.Expr]
+    radial: sp.Expr
+    sideways: sp.Expr
 
 
 def pattern(name: str, own: sp.Expr, other: sp.Expr) -> Pattern:
@@ -108,5 +120,5 @@ def pattern(name: str, own: sp.Expr, other: sp.Expr) -> Pattern:
     state = {A: sp.sqrt(intensity), B: {"stripes": 0, "squares": sp.sqrt(intensity)}[name]}
     (saturated,) = sp.solve(sp.cancel(flow[0] / A).subs(state), intensity)
     rates = flow.jacobian([A, B]).subs(state).subs(intensity, saturated).eigenvals()
-    given = {g: own, h: other}
-    return Pattern(saturated.subs(given), frozenset(sp.factor(rate).subs(given) for rate in rates))
+    radial, sideways = sorted(map(sp.factor, rates), key=lambda rate: rate.has(h))
+    return Pattern(*(value.subs({g: own, h: other}) for value in (saturated, radial, sideways)))
