@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
-from scipy import integrate, special
 from sympy.simplify.fu import TR8
 
 from linkfield.model import Model
 from linkfield.potential import Array
+from linkfield.verification.interaction import transform
 
 x, y, t = sp.symbols("x y t", real=True)
 
@@ -86,23 +86,8 @@ def convolve(model: Model, f: sp.Expr) -> sp.Expr:
     result = sp.S.Zero
     for wave in sp.Add.make_args(_waves(f)):
         q = math.hypot(*(_wavenumber(model, wave, axis) for axis in (x, y) if wave.has(axis)))
-        result += sp.Float(transform(model, q), 17) * wave
+        result += sp.Float(float(transform(model, q)), 17) * wave
     return result
-
-
-def transform(model: Model, q: float) -> float:
-    """The integral of V exp(-i q.x), by adaptive quadrature, without the solver's transform."""
-
-    def V(r: float) -> float:
-        if model.potential is not None:
-            return float(model.V(r))
-        stretch = (r - model.R) * (r + model.R - 2 * model.ell)  # (r - ell)² - (R - ell)²
-        return model.nu_f / model.nu_d * model.kappa / 2 * stretch
-
-    def integrand(r: float) -> Any:
-        return V(r) * (2 * np.cos(q * r) if model.dim == 1 else 2 * np.pi * r * special.j0(q * r))
-
-    return float(integrate.quad_vec(integrand, 0, model.R, epsrel=1e-14, limit=400)[0])
 
 
 def _wavenumber(model: Model, wave: sp.Expr, axis: sp.Symbol) -> float:

@@ -1,0 +1,111 @@
+"""The laws, applied to each of linkfield's schemes with each kernel in each dimension."""
+
+import warnings
+from functools import cache, partial
+from itertools import product
+from typing import Any
+
+from hypothesis import assume
+from hypothesis import strategies as st
+
+import linkfield as lf
+from linkfield.model import Model
+from linkfield.potential import Array
+from linkfield.verification.falsify import for_all_of
+from linkfield.verification.properties.cases import Case, Domain, explicit_step
+from linkfield.verification.properties.laws import LAWS
+from linkfield.verification.suite import Task
+from linkfield.verification.verdicts import Check
+
+# The laws that share their runs, and the number of examples for them.
+SEARCHES = {
+    "promises": (("mass", "positivity", "energy"), 20),
+    "steady states": (("well-balanced",), 6),
+    "symmetries": (("shift", "reflection", "swap", "scaling"), 8),
+    "reduction": (("reduction",), 4),
+}
+_PROMISES = ("mass", "positivity", "energy", "well-balanced")
+# Where neighbouring cells differ by orders of magnitude, an explicit step is that much shorter. Such a run is
+# followed for this many steps.
+_EXPLICIT = {"upwind": 400}
+
+
+def tasks() -> dict[str, Task]:
+    found: dict[str, Task] = {}
+    for (title, (laws, examples)), dim, scheme in product(SEARCHES.items(), (1, 2), lf.SCHEMES):
+        promised = lf.SCHEMES[scheme].promises
+        kept = [law for law in laws if dim in LAWS[law].dims and (law in promised or law not in _PROMISES)]
+        for kernel in ("exact", "corners") if kept else ():
+            found[f"{scheme}, {kernel}, {dim}D: {title}"] = partial(
+                search, scheme, kernel, dim, kept, examples
+            )
+    return found
+
+
+def search(scheme: str, kernel: str, dim: int, laws: list[str], examples: int) -> list[Check]:
+    """Look for a run of the scheme that breaks one of the laws."""
+    # Runs that are compared stay short, or an instability would blow their round-off up.
+    compared = laws[0] not in _PROMISES
+    data = "smooth" if _needs_smooth(scheme) else "positive" if scheme in _EXPLICIT else "any"
+    length = 30 if compared or scheme in _EXPLICIT else 3000
+    steppings = ["adaptive", "fixed", "unwatched"]
+    if laws == ["reduction"] and scheme in _EXPLICIT:  # its step limit differs between 1D and 2D
+        length, steppings = 3, ["undivided"]
+    domain = Domain(dim, kernel, data, partial(_duration, length))
+    draws = {law: LAWS[law].draws(domain) for law in laws}
+    titles = {law: f"{scheme}, {kernel}, {dim}D: {law}" for law in laws}
+    rtols = [1e-6] if compared else [1e-6, 1e-2, 1e-9]
+
+    def defects(stepping: str, rtol: float, **drawn: Any) -> dict[str, float]:
+        steps = cache(partial(_run, stepping, compared, scheme=scheme, kernel=kernel, rtol=rtol))
+        return {
+            titles[law]: LAWS[law].defect(steps, kernel, **{name: drawn[name] for name in draws[law]})
+            for law in laws
+        }
+
+    return for_all_of(
+        defects,
+        {titles[law]: (LAWS[law].bound, LAWS[law].meaning) for law in laws},
+        examples,
+        stepping=st.sampled_from(steppings),
+        rtol=st.sampled_from(rtols),
+        **{name: strategy for law in laws for name, strategy in draws[law].items()},
+    )
+
+
+def _duration(explicit_steps: int, model: Model, density: Array) -> float:
+    return explicit_steps * explicit_step(model, density)
+
+
+def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) -> list[Array]:
+    """Run for the time `case.dt`. A run that nobody watches takes shortcuts, so it is tested too.
+
+    Two refusals are no failure: the step limit of an explicit scheme, and a grid too coarse for a scheme that
+    needs smooth data. The steps up to there still count, unless the law needs the `whole` run.
+    """
+    seen: list[Array] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", lf.ResolutionWarning)  # the laws hold on any grid
+        try:
+            result = lf.evolve(
+                case.model,
+                initial=case.density,
+                t_end=case.dt,
+                scheme=scheme,
+                dt=case.dt / 10 if stepping in ("fixed", "undivided") else None,
+                max_steps=_EXPLICIT.get(scheme),
+                callback=None if stepping == "unwatched" else lambda t, density: seen.append(density),
+                **options,
+            )
+        except lf.ConvergenceError as error:
+            excuse = "max_steps" if scheme in _EXPLICIT else "too coarse" if _needs_smooth(scheme) else None
+            if excuse is None or excuse not in str(error):
+                raise
+            assume(seen and not whole)
+            return seen
+    assume(stepping != "undivided" or len(seen) == 10)
+    return [*seen, result.density]
+
+
+def _needs_smooth(scheme: str) -> bool:
+    return "positivity" not in lf.SCHEMES[scheme].promises
