@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from linkfield.cli import common
-from linkfield.verification.suite import GROUPS, verify
+from linkfield.verification.suite import GROUPS, REPORT_SUFFIXES, verify
 
 if TYPE_CHECKING:
     from linkfield.verification.verdicts import Check
@@ -16,9 +16,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--only", action="append", metavar="GROUP", help=f"run only this group ({groups})")
     parser.add_argument("--workers", type=int, help="number of processes (default: one for each core)")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--report", metavar="FILE.html", help="also write one page with every check and plot")
 
 
 def run(args: Namespace) -> int:
+    if args.report is not None:
+        from linkfield.storage import check_writable
+
+        check_writable(args.report, REPORT_SUFFIXES)
     only = [group for given in args.only or [] for group in given.split(",")]
     with common.progress_bar("verify") as progress:
         report = verify(only, workers=args.workers, progress=progress)
@@ -27,6 +32,9 @@ def run(args: Namespace) -> int:
         common.print_json({"passed": report.passed, "checks": checks})
     else:
         _print_table(report.checks)
+        print(f"\n{report.summary()}")
+    if args.report is not None:
+        report.save(args.report)
     return 0 if report.passed else 1
 
 
@@ -37,13 +45,7 @@ def _print_table(checks: "list[Check]") -> None:
         print(f"\n{group}: {GROUPS[group]}")
         print(f"  {'check':<{width}} {'value':>17} {'reference':>17} {'tolerance':>9}  verdict")
         for check in rows:
-            bound = check.relation != "="
-            reference = f"{check.relation if bound else ''} {check.expected:.10g}"
-            tolerance = "" if bound else f"{check.tolerance:.2g}"
             remark = "" if check.printed is None else f" (the paper: {check.printed})"
             remark += "" if check.passed else f": {check.note}"
-            numbers = f"{check.value:>17.10g} {reference:>17} {tolerance:>9}"
+            numbers = "{:>17} {:>17} {:>9}".format(*check.columns())
             print(f"  {check.name:<{width}} {numbers}  {check.verdict}{remark}")
-    failed = sum(not check.passed for check in checks)
-    errata = sum(check.verdict == "known erratum" for check in checks)
-    print(f"\n{len(checks) - failed} checks passed ({errata} of them known errata), {failed} failed")

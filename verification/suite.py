@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from importlib import import_module
+from os import PathLike
 from typing import TypeAlias
 
 from linkfield.errors import choice
@@ -22,6 +23,7 @@ GROUPS = {
     "particles": "the particle engine",
     "kinetic": "the kinetic model",
 }
+REPORT_SUFFIXES = (".html", ".htm")
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,22 @@ class Report:
     @property
     def passed(self) -> bool:
         return all(check.passed for check in self.checks)
+
+    def summary(self) -> str:
+        """The counts, in a sentence."""
+        failed = sum(not check.passed for check in self.checks)
+        errata = sum(check.verdict == "known erratum" for check in self.checks)
+        known = f" ({errata} of them known errata)" if errata else ""
+        return f"{len(self.checks) - failed} checks passed{known}, {failed} failed"
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one self-contained HTML page, with every check, the plots and the versions used."""
+        from linkfield import storage
+        from linkfield.verification.report import page
+
+        storage.check_writable(path, REPORT_SUFFIXES)
+        with storage.atomic(path) as temporary:
+            temporary.write_text(page(self), encoding="utf-8")
 
 
 def tasks(group: str) -> dict[str, Task]:

@@ -29,6 +29,12 @@ class Check:
     def verdict(self) -> str:
         return "FAIL" if not self.passed else "pass" if self.printed is None else "known erratum"
 
+    def columns(self) -> tuple[str, str, str]:
+        """The value, the reference and the tolerance, as text for a table."""
+        if self.relation == "=":
+            return f"{self.value:.10g}", f"{self.expected:.10g}", f"{self.tolerance:.2g}"
+        return f"{self.value:.10g}", f"{self.relation} {self.expected:.10g}", ""
+
 
 def close(
     name: str, value: Any, expected: Any, *, atol: float = 0.0, rtol: float = 0.0, note: str, **data: Any
