@@ -12,6 +12,7 @@ import linkfield as lf
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.verification.falsify import for_all_of
+from linkfield.verification.properties import definitions
 from linkfield.verification.properties.cases import Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
 from linkfield.verification.suite import Task
@@ -39,7 +40,7 @@ def tasks() -> dict[str, Task]:
             found[f"{scheme}, {kernel}, {dim}D: {title}"] = partial(
                 search, scheme, kernel, dim, kept, examples
             )
-    return found
+    return found | {f"{dim}D: definitions": partial(definitions.checks, dim) for dim in (1, 2)}
 
 
 def search(scheme: str, kernel: str, dim: int, laws: list[str], examples: int) -> list[Check]:
