@@ -126,7 +126,8 @@ def solve_in_time(solver: Callable[..., "Result"], flags: Flags, args: Namespace
     """Run `evolve`, `simulate` or `evolve_kinetic` as the flags say, and print the result."""
     model, options = model_from(args), given(args, flags)
     if "initial" in options:
-        cells, particles = options.get("cells"), args.command == "simulate"
+        particles = args.command == "simulate"
+        cells = None if particles else options.get("cells")  # for particles, that is the force mesh
         options["initial"] = density_from(options["initial"], model, "initial", cells, particles)
     with progress_bar(args.command) as progress:
         control = {"output": args.output, "resume": args.resume, "save_every": args.save_every}

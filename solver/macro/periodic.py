@@ -27,7 +27,7 @@ def packed(symbol: Array, n: int) -> Array:
 def laplacian(n: int, dim: int) -> Array:
     """The packed multiplier of minus the second difference."""
     line = 4 * np.sin(np.pi / n * ((np.arange(n) + 1) // 2)) ** 2
-    return line if dim == 1 else np.add.outer(line, line).ravel()
+    return np.asarray(line if dim == 1 else np.add.outer(line, line).ravel())
 
 
 def _transform(source: Array, target: Array, forward: bool) -> None:

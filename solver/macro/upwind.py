@@ -114,7 +114,7 @@ class Upwind:
         return Proposal(elapsed if left else limit, point[0].reshape(self.shape), steps, point[2].tolist())
 
     def accept(self) -> None:
-        self.point = self.proposed
+        self.point: _Point = self.proposed
 
     def state(self) -> dict[str, Any]:
         return {"density": self.point[0], **self.stats}

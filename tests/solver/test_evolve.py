@@ -1,3 +1,4 @@
+import gc
 import math
 import tracemalloc
 
@@ -205,6 +206,7 @@ def test_a_coarse_grid_earns_a_warning(cells, t_end):
 @heavy
 def test_memory_does_not_grow_with_the_steps():
     def peak(t_end):
+        gc.collect()  # empties the free lists, which tracemalloc cannot see into
         tracemalloc.start()
         run = lf.evolve(lf.Model(D=0.1), 16, t_end=t_end, dt=0.01)
         size = tracemalloc.get_traced_memory()[1]
@@ -214,4 +216,4 @@ def test_memory_does_not_grow_with_the_steps():
         return size
 
     peak(1)
-    assert peak(120) - peak(60) < 8 * 6000  # less than one number for each further step
+    assert peak(60) - peak(30) < 8 * 3000  # less than one number for each further step

@@ -51,7 +51,8 @@ def _row(name: str) -> Row:
 
 def check_row(row: Row) -> list[Check]:
     run, model, Q = row.evolve(), row.model, row.printed["Q"]
-    name, data = f"{row.name}: Q", {"table": row.table, "D": model.D}
+    name = f"{row.name}: Q"
+    data: dict[str, Any] = {"table": row.table, "D": model.D}
     if float(Q) < 1e-5:
         note = "five digits of a remnant, which depends on the exact moment of the stop"
         checks = [close(name, run.Q, Q, rtol=0.01, note=note, **data)]
