@@ -25,7 +25,7 @@ TABLES = {
 LEVEL = 0.1  # a curve's transition is where Q crosses this, which is well above the noise of 1000 particles
 
 # ell: the values of D with links and without, the step without, and the time at each D by (epsilon, n).
-_SWEEPS: dict[float, tuple[Sequence[float], Sequence[float], float, dict[tuple[float, int], float]]] = {
+_SWEEPS: dict[float, tuple[Sequence[float], Sequence[float], float, dict[tuple[float, int], int]]] = {
     0.3: (
         (0.026, 0.030, 0.033, 0.035, 0.037, 0.039, 0.042),
         (0.030, 0.033, 0.035, 0.036, 0.037, 0.038, 0.039, 0.040, 0.042, 0.045),
@@ -148,7 +148,7 @@ def _tasks(name: str, effort: float, quick: bool) -> list[Callable[[], Tables]]:
     else:
         limit = {"forces": "mesh", "dt": 0.01}
         for case, R, ell, D in _CASES:
-            model, stops = lf.Model(dim=2, R=R, ell=ell, D=D), np.arange(1, 11) * (0.04 if quick else 4.0)
+            model, stops = lf.Model(dim=2, R=R, ell=ell, D=D), np.linspace(4, 40, 10) / (100 if quick else 1)
             for epsilon, n in (0.2, 10_000), (0.1, 10_000), (0.0, 100_000):
                 options = {"initial": _SQUARE, "epsilon": epsilon, **size(n, 4), **({} if epsilon else limit)}
                 tasks.append(

@@ -51,7 +51,7 @@ def _sort(x: Array, ids: Indices, L: float, starts: Indices, inner: Indices, wor
         if _deal(x[a:b], ids[a:b], low, scale, table, work) > _CROWD and high - low > 1e-290:
             for k in range(len(table) - 1):
                 if table[k + 1] - table[k] > _CROWD:
-                    crowded.append((a + np.int64(table[k]), a + np.int64(table[k + 1])))
+                    crowded.append((a + int(table[k]), a + int(table[k + 1])))
     for i in range(1, n):  # insertion finishes each small bucket
         j = u(i)
         if x[j] < x[j - u(1)]:

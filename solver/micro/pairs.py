@@ -129,7 +129,7 @@ def _tiles(tile: int, last: int, stride: int, out: Array, lined: Array, starts: 
                 b = u(starts[other, int(high) + 1])
                 if a >= b:
                     continue
-                x, y, work = lined[0], lined[1], work + np.int64(b - a) + 10
+                x, y, work = lined[0], lined[1], work + int(np.int64(b - a)) + 10
                 xs = x[i] - shift, x[i + u(1)] - shift, x[i + u(2)] - shift, x[i + u(3)] - shift
                 ys = y[i] - lift, y[i + u(1)] - lift, y[i + u(2)] - lift, y[i + u(3)] - lift
                 if len(link[3]) == 0:

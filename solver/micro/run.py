@@ -114,7 +114,7 @@ def _step_rule(model: Model, n: int, epsilon: float, dt: float | None, delta: fl
     """The step, and the longest time for which a particle with one link may move at once."""
     pull, stiffness, ratio = model.kappa * max(model.R, model.ell), model.kappa, model.nu_f / model.nu_d
     if model.potential is not None:
-        slopes = model.link.dU((np.arange(32) + 0.5) * (model.R / 32))
+        slopes = model.link.dU(np.linspace(0, model.R, 65)[1::2])
         pull, stiffness = float(abs(slopes).max()), float(abs(np.diff(slopes)).mean()) * 32 / model.R
     within = (model.R / model.L) ** model.dim  # about the share of pairs in range, without clusters
     if dt is not None:

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from linkfield.micro.noise import bare
-from linkfield.model import Model
-from linkfield.potential import Potential
 
 _BINS, _MOST = 1024, 50_000
 # The even points define a quintic on each panel, and the others test it. None lies on an end.
@@ -15,7 +13,7 @@ _POINTS = np.clip((1 - np.cos(np.linspace(0, np.pi, 11))) / 2, 1e-9, 1 - 1e-9)
 _POWERS = np.vander(_POINTS, 6, increasing=True)
 
 
-def law(model: Model, reach: float) -> Any:
+def law(model: Any, reach: float) -> Any:
     """What `tension` needs for distances up to `reach`. For springs its table is empty."""
     if model.potential is None:
         return model.kappa, model.ell, 0.0, np.empty(0, np.uint32), np.empty((0, 8))
@@ -23,7 +21,7 @@ def law(model: Model, reach: float) -> Any:
 
 
 @lru_cache(maxsize=8)
-def _table(link: Potential, R: float, reach: float) -> tuple[Any, Any]:
+def _table(link: Any, R: float, reach: float) -> tuple[Any, Any]:
     """The first panel in each bin; and each panel's start, 1/width and quintic. Poor panels are halved."""
     bins = np.linspace(0, reach, _BINS + 1)
     a, width, panels, typical = bins[:-1], reach / _BINS, np.empty((0, 8)), 0.0

@@ -37,7 +37,7 @@ def histogram(model: Model, positions: ArrayLike, cells: int = 100) -> Array:
     require_memory("cells", cells, 2 * math.prod(shape))
     index = np.minimum((x.T + model.L) * (shape[0] / (2 * model.L)), shape[0] - 1).astype(int)
     counts = np.bincount(np.ravel_multi_index(tuple(index), shape), minlength=math.prod(shape))
-    return counts.reshape(shape) * (counts.size / model.volume / len(x))
+    return np.asarray(counts.reshape(shape) * (counts.size / model.volume / len(x)))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,9 @@
 """Time LAMMPS beside linkfield on the workloads P1 to P3, on one thread. Run it with `tox -e lammps`.
 
-Pair forces come from a table, and are checked against ours. LAMMPS has no 1D, so P1 is a line of atoms in a
-plane, with noise along the line only. It links only atoms that are each other's nearest eligible partner, so
-its P3 is another model; the probability of linking is tuned until it has as many links as ours.
+Pair forces come from a table, and are compared with ours: the table rounds off their jump within R/100 of
+r = 0, which shows in 1D. LAMMPS has no 1D, so P1 is a line of atoms in a plane, with noise along the line.
+It links only atoms that are each other's nearest eligible partner, so its P3 is another model; the
+probability of linking is tuned until it has as many links as ours.
 """
 
 import tempfile
@@ -29,11 +30,15 @@ def rate(n, advance):
 
 
 def pair_commands(model, n, folder):
-    r = np.linspace(1e-6, model.R, 2000)
-    columns = [np.arange(1, len(r) + 1), r, model.V(r) / (n - 1), -model.link.dU(r) / (n - 1)]
-    header = f"SPRING\nN {len(r)}\n"
-    np.savetxt(folder / "pair.txt", np.transpose(columns), "%d %.17g %.17g %.17g", header=header, comments="")
-    return ["pair_style table linear 10000", f"pair_coeff * * {folder / 'pair.txt'} SPRING"]
+    # LAMMPS interpolates force/r in r². A grid of its own spacing is used as it is, and the first entry,
+    # where force/r is singular, repeats the second.
+    size, inner = 10_000, 1e-13
+    r = np.sqrt(np.linspace(inner**2, model.R**2, size))
+    force = -model.link.dU(np.maximum(r, r[1])) * np.minimum(1, r / r[1])
+    rows = np.transpose([np.arange(size) + 1, r, model.V(r) / (n - 1), force / (n - 1)])
+    header = f"SPRING\nN {size} RSQ {inner} {model.R}\n"
+    np.savetxt(folder / "pair.txt", rows, "%d %.17g %.17g %.17g", header=header, comments="")
+    return [f"pair_style table linear {size}", f"pair_coeff * * {folder / 'pair.txt'} SPRING"]
 
 
 def link_commands(model):

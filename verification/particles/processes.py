@@ -32,17 +32,14 @@ def _fits(name: str, counts: Any, shares: Any) -> Check:
 def sampling() -> list[Check]:
     n, edges, checks = 200_000, np.linspace(-1, 1, 17), []
     wave = np.diff(edges + 0.36 * np.sin(np.pi * edges) / np.pi) / 2  # the default, as 0.01 (2L)² = 0.36
-    ramp, square = np.diff((1 + edges) ** 2) / 4, np.diff((1 + edges) ** 3) / 8
+    ramp, square = np.diff((2 + edges) ** 2) / 8, np.diff((2 + edges) ** 3) / 26
     for name, initial, shares in (
         ("the default", None, np.outer(wave, np.full(16, 1 / 16))),
-        ("a formula", "(L + x)*(L + y)", np.outer(ramp, ramp)),
-        ("an array", np.outer(ramp, np.sqrt(square) / np.sqrt(square).sum()) * (16 / 6) ** 2, None),
+        ("a formula", "(2*L + x)*(2*L + y)**2", np.outer(ramp, square)),
+        ("an array", np.outer(square, wave) * (16 / 6) ** 2, np.outer(square, wave)),
     ):
         x = lf.simulate(lf.Model(dim=2), n, epsilon=1, t_end=0, initial=initial).positions
-        counts = np.histogram2d(*x.T, [3 * edges] * 2)[0]
-        checks.append(
-            _fits(f"positions from {name}", counts, initial / np.sum(initial) if shares is None else shares)
-        )
+        checks.append(_fits(f"positions from {name}", np.histogramdd(x, [3 * edges] * 2)[0], shares))
     x = lf.simulate(lf.Model(dim=2), 50_000, epsilon=1, t_end=0, initial="1 + sin(200*x*pi/L)").positions
     mean = np.sin(200 * np.pi / 3 * x[:, 0]).mean()
     return [*checks, agrees("positions from a fine ripple: its mean", mean, 0.5, 0.5 / np.sqrt(len(x)))]
