@@ -30,7 +30,7 @@ def _powers(low: float, high: float) -> st.SearchStrategy[float]:
 def _models(dim: int, smallest: float, longest: float) -> st.SearchStrategy[Model]:
     """Models with R/L from 10^smallest to 1, and ell/R up to `longest`."""
 
-    def build(L: float, ratio: float, share: int, **rest: float) -> Model:
+    def build(L: float, ratio: float, share: int, **rest: Any) -> Model:
         return Model(dim=dim, L=L, R=ratio * L, ell=share / 1000 * longest * ratio * L, **rest)
 
     rest = {name: _powers(-2, 2) for name in ("L", "D", "kappa", "nu_f", "nu_d")}

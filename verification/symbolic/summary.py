@@ -26,6 +26,7 @@ def formulas() -> dict[str, sp.Expr]:
         "growth_rate_2d": expansion.dispersion(k_x, k_y),
         "ell_c_2d": transform.R * thresholds.alpha_c(2),
         **landmarks,
+        "D_star": sp.factor(sp.expand_trig(landmarks["D_star"])),
         **{f"{name}_paper": thresholds.at_the_papers_parameters(value) for name, value in landmarks.items()},
         "h_2": line.h[2,],
         "cubic_1d": line.own,
