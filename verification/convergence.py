@@ -39,7 +39,7 @@ def tasks() -> dict[str, Task]:
 
 def judge(name: str, h: Sequence[float], error: Sequence[float], order: float, cap: float) -> list[Check]:
     """The order between the two finest of the steps `h`, and the error at the finest."""
-    data = {"h": list(h), "error": list(error)}
+    data: dict[str, Any] = {"h": list(h), "error": list(error)}
     if order == math.inf:
         return [at_most(f"{name}, error", np.max(error), SPECTRAL_CAP, note="spectral accuracy", **data)]
     with np.errstate(all="ignore"):

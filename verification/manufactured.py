@@ -91,7 +91,7 @@ def convolve(model: Model, f: sp.Expr) -> sp.Expr:
 
 
 def _wavenumber(model: Model, wave: sp.Expr, axis: sp.Symbol) -> float:
-    square = -wave.diff(axis, 2) / wave
+    square = -sp.expand(wave.diff(axis, 2)) / wave
     q = math.sqrt(square) if square.is_number and square.is_positive else math.nan
     if not abs(math.remainder(q * model.L / math.pi, 1)) < 1e-12:
         raise ValueError(

@@ -1,0 +1,61 @@
+import base64
+import json
+import math
+import re
+
+import pytest
+
+from linkfield.verification import suite
+from linkfield.verification.verdicts import at_most, close, erratum
+
+GOOD = [
+    close("row <b>1</b>: Q", 0.3, 0.3, note="a & b", table="1d", D=0.03),
+    close("upwind: space, order", 2.01, 2, atol=0.1, note="", h=[0.2, 0.1], error=[4e-3, 1e-3]),
+    erratum(close("slip", 1, 1, note=""), 2.0),
+]
+BAD = [at_most("wild: space, error", math.nan, 1, note="its reason", h=[0.2, 0.1], error=[0.0, math.nan])]
+
+
+@pytest.fixture(autouse=True)
+def ran(monkeypatch):
+    """Stand-ins for two groups, and the list of those that ran."""
+    ran, groups = [], {"paper": GOOD, "convergence": BAD}
+    monkeypatch.setattr(suite, "tasks", lambda group: {"all": lambda: ran.append(group) or groups[group]})
+    return ran
+
+
+def test_table_and_status(cli):
+    status, out, _ = cli("verify", "--only", "paper", "--workers", 1)
+    assert status == 0
+    assert "known erratum (the paper: 2.0)" in out
+    assert out.endswith("3 checks passed (1 of them known errata), 0 failed\n")
+    status, out, _ = cli("verify", "--only", "convergence", "--workers", 1)
+    assert status == 1
+    assert "FAIL: its reason" in out
+
+
+def test_report_is_self_contained_and_written_on_failure_too(cli, tmp_path):
+    path = tmp_path / "report.html"
+    status, out, _ = cli("verify", "--only", "paper,convergence", "--workers", 1, "--json", "--report", path)
+    assert status == 1
+    assert [check["passed"] for check in json.loads(out)["checks"]] == [True, True, True, False]
+    page = path.read_text(encoding="utf-8")
+    for text in (
+        "row &lt;b&gt;1&lt;/b&gt;: Q",
+        "a &amp; b",
+        "<h2>Failures",
+        "The paper: 2.0",
+        "<td>numba</td>",
+    ):
+        assert text in page
+    assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    plots = [base64.b64decode(code).decode() for code in re.findall(r'base64,([^"]*)', page)]
+    assert len(plots) == 3
+    assert "upwind (2.01)" in plots[1]
+
+
+@pytest.mark.parametrize("name", ["missing/report.html", "notes.txt", "."])
+def test_a_bad_report_path_is_refused_before_any_check_runs(cli, tmp_path, ran, name):
+    status, out, err = cli("verify", "--only", "paper", "--workers", 1, "--report", tmp_path / name)
+    assert (status, out, ran) == (2, "", [])
+    assert str(tmp_path) in err
