@@ -56,10 +56,14 @@ def resample(values: Array, shape: Shape) -> Array:
     return np.ascontiguousarray(values)
 
 
+def _phase(shape: Shape, k: ArrayLike) -> Array:
+    angles = np.meshgrid(*[np.pi * (2 * np.arange(n) + 1 - n) / n for n in shape], indexing="ij", sparse=True)
+    return np.asarray(sum(a * b for a, b in zip(angles, np.ravel(k), strict=True)))
+
+
 def wave(shape: Shape, k: ArrayLike) -> Array:
     """cos(pi k.x/L) at the cell centres."""
-    angles = np.meshgrid(*[np.pi * (2 * np.arange(n) + 1 - n) / n for n in shape], indexing="ij", sparse=True)
-    return np.asarray(np.cos(sum(a * b for a, b in zip(angles, np.ravel(k), strict=True))))
+    return np.cos(_phase(shape, k))
 
 
 def grid_shape(cells: float, like: Shape) -> Shape:
@@ -140,3 +144,24 @@ class Gibbs:
     @property
     def Q(self) -> float:
         return order_parameter(self.departure) / self.model.volume
+
+    @cached_property
+    def leading(self) -> list[tuple[int, ...]]:
+        """The strongest wave vector and, unless the state is one-dimensional, the strongest at an angle to it."""
+        size, found = abs(forward(self.departure)), []
+        k = np.broadcast_arrays(*modes(self.u.shape))
+        least = 1e-6 * size.max()
+        while len(found) < size.ndim and size.max() > least:
+            found.append(tuple(int(axis.flat[size.argmax()]) for axis in k))
+            size = size * (k[0] * found[0][-1] != k[-1] * found[0][0])
+        return found
+
+    def component(self, k: tuple[int, ...]) -> complex:
+        """The mean of (p - 1) exp(-i pi k.x/L)."""
+        return complex(np.mean(self.departure * np.exp(-1j * _phase(self.u.shape, k))))
+
+    def turned(self, angles: list[float]) -> "Gibbs":
+        """The state, translated so that the phases of its leading components grow by these angles."""
+        shift = np.linalg.lstsq(np.array(self.leading, dtype=float), angles)[0]
+        phase = sum(a * k for a, k in zip(shift, modes(self.u.shape), strict=True))
+        return self.at(backward(forward(self.u) * np.exp(1j * phase), self.u.shape))

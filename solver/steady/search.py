@@ -14,7 +14,7 @@ from linkfield.steady.newton import TOLERANCE, Outcome, converge
 from linkfield.steady.stability import Spectrum, examine
 from linkfield.theory import onset
 
-_ROUGH = 1e-2  # the tolerance at which candidates are compared; their energies are good to its square
+_ROUGH = 1e-2  # the tolerance at which candidates are compared; their energies are then good to 1e-3
 
 
 @lru_cache(maxsize=16)
@@ -29,6 +29,15 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
     shape = first_grid(model)
     flat = Gibbs(model, D, np.zeros(shape))
     found = [converge(flat.at(u), _ROUGH, True, work, steps=40).state for u in _starts(flat)]
+    tried_counts = {state.leading[0][0] for state in found if state.leading}
+    while (
+        model.dim == 1 and found
+    ):  # far from onset, the best number of clusters is not the first unstable one
+        (k,), *_ = min(found, key=lambda state: state.excess).leading or [(1,)]
+        if k == 1 or not (counts := {k - 1, k + 1} - tried_counts):
+            break
+        found += [converge(flat.at(wave(shape, j)), _ROUGH, True, work, steps=40).state for j in counts]
+        tried_counts |= counts
     work.update(starts=len(found))
     found = sorted((state for state in found if state.range > 0), key=lambda state: state.excess)
     best, tried = Outcome(flat, True), list[Gibbs]()
@@ -52,8 +61,8 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
 
 
 def _alike(one: Gibbs, other: Gibbs) -> bool:
-    pairs = (one.excess, other.excess), (one.mean(one.departure), other.mean(other.departure))
-    return all(math.isclose(a, b, rel_tol=_ROUGH, abs_tol=1e-5 * one.amplitude**2) for a, b in pairs)
+    sizes = [[math.hypot(*k) for k in state.leading] for state in (one, other)]
+    return sizes[0] == sizes[1] and math.isclose(one.p.std(), other.p.std(), rel_tol=_ROUGH)
 
 
 def _starts(flat: Gibbs) -> list[Array]:

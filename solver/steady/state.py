@@ -1,5 +1,6 @@
 """Steady states to twelve digits: `steady_state` and its result."""
 
+import cmath
 from collections import Counter
 from dataclasses import dataclass
 
@@ -113,7 +114,7 @@ def steady_state(
     if least**model.dim > MAX_CELLS:
         raise ValueError(f"cells = {least} is too many: give at most {MAX_CELLS ** (1 / model.dim):.0f}")
     if guess is None:
-        (outcome, spectrum), given = lowest(bare, D, least, work), None
+        (outcome, spectrum), start, given = lowest(bare, D, least, work), None, None
     else:
         start = Gibbs(bare, D, _log_guess(model, guess, first_grid(bare)[0]))
         outcome, given = (
@@ -127,7 +128,7 @@ def steady_state(
             f"Newton's method stalled at D = {D}, with xi varying by {D * state.norm(state.defect):.2g}: "
             "give a closer guess, such as the end of evolve or the state at a nearby D"
         )
-    n = max(len(state.u), least)
+    n, state = max(len(state.u), least), _placed(state, start)
     u = resample(state.u, (n,) * model.dim) - state.log_Z - np.log(model.volume)
     pattern, mode = _describe(state)
     return SteadyState(
@@ -193,17 +194,28 @@ def _error(outcome: Outcome, spectrum: Spectrum) -> float:
     return min(2 * absolute / min(float(state.p.std()), 1) + 16 * EPS, 1.0)
 
 
+def _placed(state: Gibbs, start: Gibbs | None) -> Gibbs:
+    """Undo the drift of the iterations: put a peak at 0, or give the leading modes the phases of the guess."""
+    angles = []
+    for k in state.leading:
+        own = state.component(k)
+        if start is None:
+            angles.append(-cmath.phase(own))
+        else:  # up to a sign, and only if the guess has this mode
+            wanted = start.component(k)
+            angles.append(cmath.phase((wanted / own) ** 2) / 2 * (abs(wanted) > 1e-3 * start.p.std()))
+    return state.turned(angles) if max(map(abs, angles), default=0) > 8 * EPS else state
+
+
 def _describe(state: Gibbs) -> tuple[str, int | tuple[int, int] | None]:
     """The name of the pattern, and its strongest mode."""
     if state.range == 0:
         return "uniform", None
-    power = abs(forward(state.departure)) ** 2
-    k = [np.broadcast_to(axis, power.shape) for axis in modes(state.u.shape)]
-    main = [int(axis.flat[power.argmax()]) for axis in k]
-    if len(main) == 1:
-        return "clusters", main[0]
-    mode = max(map(abs, main)), min(map(abs, main))
-    if power[k[0] * main[1] != k[1] * main[0]].sum() < 1e-12 * power.max():
+    first, *others = state.leading
+    if len(first) == 1:
+        return "clusters", first[0]
+    mode = max(map(abs, first)), min(map(abs, first))
+    if not others:
         return "stripes", mode
-    across = power[k[0] * main[0] + k[1] * main[1] == 0].max()
-    return "squares" if across > 0.999 * power.max() and state.range < 7 else "clusters", mode
+    square = abs(state.component((-first[1], first[0]))) > 0.999 * abs(state.component(first))
+    return "squares" if square and state.range < 7 else "clusters", mode
