@@ -122,6 +122,18 @@ def show(result: "Result", args: Namespace) -> int:
     return 0
 
 
+def solve_and_save(solve: Callable[[], Any], args: Namespace) -> Any:
+    """Return what `solve` returns, and write it to the file of -o, which is checked first."""
+    from linkfield.storage import check_writable
+
+    if args.output:
+        check_writable(args.output)
+    result = solve()
+    if args.output:
+        result.save(args.output)
+    return result
+
+
 def solve_in_time(solver: Callable[..., "Result"], flags: Flags, args: Namespace) -> int:
     """Run `evolve`, `simulate` or `evolve_kinetic` as the flags say, and print the result."""
     model, options = model_from(args), given(args, flags)

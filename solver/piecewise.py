@@ -10,10 +10,18 @@ from scipy import special
 
 Array = NDArray[np.float64]
 
-NODES = legendre.leggauss(32)[0]
+
+def gauss(n: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre rule. NumPy's own weights are several times less accurate."""
+    x = legendre.leggauss(n)[0]
+    below, at = legendre.legvander(x, n).T[-2:]
+    return x, 2 * (1 - x) * (1 + x) / (n * (below - x * at)) ** 2
+
+
+NODES = gauss(32)[0]
 TO_SERIES = np.linalg.inv(legendre.legvander(NODES, 31)).T  # values at NODES -> Legendre coefficients
 _AT_ENDS = legendre.legvander([-1.0, 1.0], 31).T
-_RULE, _WEIGHTS = legendre.leggauss(64)
+_RULE, _WEIGHTS = gauss(64)
 _PHASE = 40  # the rule is exact to round-off for a series times exp(i phase x), up to this phase
 
 

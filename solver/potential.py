@@ -14,7 +14,7 @@ from linkfield import formula, piecewise
 
 Array = NDArray[np.float64]
 
-_NODES, _WEIGHTS = legendre.leggauss(24)
+_NODES, _WEIGHTS = piecewise.gauss(24)
 _BLOCK = 12  # the stretch of qR on which one polynomial holds the transform to round-off
 
 
