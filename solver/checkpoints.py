@@ -219,6 +219,7 @@ class Output:
         if self.target.exists():
             with suppress(OSError):  # not every file system has hard links
                 self.folder.mkdir(exist_ok=True)
+                self.earlier.unlink(missing_ok=True)
                 os.link(self.target, self.earlier)
 
     def _tidy(self) -> None:

@@ -235,7 +235,7 @@ def _solve(solver: str, arguments: dict[str, Any]) -> dict[str, Any]:
         result = getattr(linkfield, SOLVERS[solver])(model, **options)
     found = result.summary()
     found |= {name: value for name, value in result.stats.items() if name not in found}
-    row = {k: v if isinstance(v, str) else float(v) for k, v in found.items() if np.isscalar(v)}
+    row = {k: v if isinstance(v, str) else float(cast(Any, v)) for k, v in found.items() if np.isscalar(v)}
     return {**row, "status": "done", "warning": " ".join("; ".join(dict.fromkeys(warned)).split())}
 
 
