@@ -160,7 +160,7 @@ def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:
             variables |= {f"history_{key}": (("history_t",), column) for key, column in columns.items()}
         elif value is not None:
             variables[name] = (declared.get(name, (f"{name}_index",))[: np.ndim(value)], np.asarray(value))
-    for name, array in result.snapshots._stored.items() if result.snapshots else ():
+    for name, array in sorted(result.snapshots._stored.items()) if result.snapshots else ():
         own = declared.get(name, (f"{name}_index",))
         axes = ("snapshot_link", *own[1:]) if name == "links" else ("snapshot_t", *own)
         variables[f"snapshot_{name}"] = (axes[: len(array.shape)], array)
