@@ -215,5 +215,5 @@ def test_memory_does_not_grow_with_the_steps():
         assert (run.history.t[0], run.history.t[-1]) == (0, t_end)
         return size
 
-    peak(1)
+    lf.evolve(lf.Model(D=0.1), 16, t_end=0.1, dt=0.01)  # compile first
     assert peak(60) - peak(30) < 8 * 3000  # less than one number for each further step

@@ -54,3 +54,7 @@ def test_the_kuramoto_amplitude():
     found = lf.amplitude(cosines(2).replace(D=1 - 1e-8))
     assert found.A == pytest.approx(math.sqrt(2e-8) / (2 * math.pi), rel=1e-6)
     assert lf.amplitude(cosines(2).replace(D=1.01)).A is None
+
+
+def test_round_off_is_no_instability():
+    assert lf.onset(lf.Model(R=3, potential="r < R")).D_c is None  # V is constant on the box
