@@ -11,22 +11,22 @@ from linkfield.potential import Array
 
 def within_range(model: Model, cells: int) -> Array:
     """χ averaged over two cells: the chance that their points lie within R, by the offset between them."""
-    offset, reach = np.arange(cells), model.R * cells / (2 * model.L)
+    offset, reach = np.abs(np.rint(fft.fftfreq(cells) * cells)), model.R * cells / (2 * model.L)
 
     def below(z: Array) -> Array:  # the difference of two points of a cell has a triangular law
         return np.where(z < 0, np.maximum(1 + z, 0) ** 2 / 2, 1 - np.maximum(1 - z, 0) ** 2 / 2)
 
-    def along(half_width: Array) -> Array:
-        near = np.minimum(offset, cells - offset)
-        return np.asarray(sum(below(half_width - d) - below(-half_width - d) for d in (near, cells - near)))
+    def along(near: Array, width: Array | float) -> Array:
+        return np.asarray(sum(below(width - d) - below(-width - d) for d in (near, cells - near)))
 
     if model.dim == 1:
-        return along(np.asarray(reach))
-    share = np.zeros((cells, cells))
-    for s in (np.arange(-64, 64) + 0.5) / 64:  # the midpoint rule across, and exact along
-        across = np.minimum(np.abs(offset + s), np.abs(cells - offset - s))[:, None]
-        share += (1 - abs(s)) / 64 * along(np.sqrt(np.maximum(reach**2 - across**2, 0)))
-    return (share + share.T) / 2
+        return along(offset, reach)
+    distance = np.hypot.outer(offset, offset)
+    share, (i, j) = 1.0 * (distance < reach), np.nonzero(np.abs(distance - reach) < 1.5)
+    s = (np.arange(-64, 64)[:, None] + 0.5) / 64  # in cut cells, the midpoint rule across and exact along
+    across = np.minimum(np.abs(offset[i] + s), cells - offset[i] - s)
+    share[i, j] = (1 - np.abs(s[:, 0])) / 64 @ along(offset[j], np.sqrt(np.maximum(reach**2 - across**2, 0)))
+    return np.asarray((share + share.T) / 2)
 
 
 class MacroLinks:

@@ -149,8 +149,7 @@ class Spectral:
 
     def propose(self, t: float, limit: float) -> Proposal:
         rate, dt = self._rate(self.u), min(self.problem.dt or self.dt, limit)
-        flux, terms = (norm(part[1:] / np.sqrt(self.k2[1:])) for part in (rate, self.speed * self.u))
-        if (flux <= 8 * ROUND_OFF * terms and not self.problem.source) or dt > 1e200:
+        if self.dt > 1e200:
             if limit == math.inf:
                 f = self._values(self.u)
                 raise ConvergenceError(
@@ -173,6 +172,8 @@ class Spectral:
                 raise ConvergenceError(f"the step fell to 0 at t = {t:.6g}: use the implicit scheme")
         u, density = self.u + change, self._values(self.u + change)
         self._require_resolved(t + dt, u, density)
+        if norm(change) <= 4 * ROUND_OFF * dt * norm(self.speed * u) and not self.problem.source:
+            factor = math.inf  # only round-off still moves the density
         self.next = u, max(dt * factor, self.dt if dt == limit else 0), affordable < min(accurate, 2) / 1.3
         return Proposal(dt, density)
 
@@ -183,7 +184,7 @@ class Spectral:
     def _require_resolved(self, t: float, u: Modes, density: Array) -> None:
         """Raise unless the shortest waves are below rtol. The band is wide enough to hold a harmonic."""
         model, cells, rtol = self.problem.model, self.problem.cells, max(self.problem.rtol, 1e-14)
-        width = min(max(cells // 16, self.ring[1 + np.abs(u[1:]).argmax()]), cells // 4)
+        width = min(max(cells // 16, 1 + (cells >= 16), self.ring[1 + np.abs(u[1:]).argmax()]), cells // 4)
         tail = np.abs(self._values(u * (self.ring >= cells // 2 - width))).max() / np.abs(density).max()
         if tail <= rtol:
             return
