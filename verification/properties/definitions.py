@@ -1,4 +1,4 @@
-"""The finite-volume schemes as plain NumPy, against which the compiled ones are held.
+"""The finite-volume schemes and their measures as plain NumPy, against which the compiled ones are held.
 
 A scheme rejects the steps that break a promise, so the promises alone would not show a wrong limiter.
 """
@@ -78,6 +78,24 @@ def _implicit_defect(case: Case, kernel: str, rtol: float) -> float:
     return float(abs(found - exact.y[:, -1]).max() / exact.y.max() / rtol)
 
 
+def _measures_defect(case: Case, kernel: str) -> float:
+    model, result = case.model, _evolve(case, kernel=kernel)
+    f, cell = result.density.ravel(), model.volume / result.density.size
+    coupling = interaction.matrix(model, len(result.density), kernel)
+    xi = model.D * np.log(f) + coupling @ f
+    energy = f @ (model.D * np.log(f) + coupling @ f / 2) * cell
+    size = np.max(model.D * (1 + abs(np.log(f))) + abs(coupling) @ f)
+    wave = np.exp(1j * np.pi / model.L * result.x)
+    errors = [
+        (result.energy - energy) / size,
+        (result.xi_star - abs(xi - xi.mean()).max()) / size,
+        (result.Q - 2 * abs(np.mean(result.density.T * wave))) / f.max(),
+        result.history.mass[-1] - f.sum() * cell,
+        result.history.min[-1] / f.min() - 1,
+    ]
+    return float(np.max(np.abs(errors)))
+
+
 def _one_step(model: Model, density: Array) -> float:
     """So short that the upwind scheme need not divide it."""
     contrast = max(float(np.max(abs(np.log(density / np.roll(density, 1, a))))) for a in range(model.dim))
@@ -107,5 +125,14 @@ def checks(dim: int) -> list[Check]:
             case=several.cases(),
             kernel=kernel,
             rtol=st.sampled_from([1e-6, 1e-4, 1e-8]),
+        ),
+        for_all(
+            f"{dim}D: the reported Q, energy, xi*, mass and minimum",
+            _measures_defect,
+            1e-13,
+            note="round-off, relative to their terms",
+            examples=10,
+            case=Domain(dim, data="positive").cases(),
+            kernel=kernel,
         ),
     ]
