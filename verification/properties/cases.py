@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from hypothesis import assume
@@ -112,9 +112,24 @@ class Domain:
             assume(first_mode < -1e-3 * abs(interaction.transform(model, 0.0)))
             model = model.replace(D=float(-first_mode / model.volume * draw(powers(-1, -0.125))))
             shape = gibbs_state(model, cells, self.kernel, draw(st.integers(1, self.dim)))
-            return self._case(draw, model, shape)
+            case = self._case(draw, model, shape)
+            # An unstable state is steady too, but only until its round-off has grown.
+            return replace(case, dt=case.dt / max(1.0, case.dt * instability(model, shape, self.kernel) / 3))
 
         return build()
+
+
+def instability(model: Model, f: Array, kernel: Kernel) -> float:
+    """A bound on the rate at which disturbances of the steady state f grow, whatever the scheme."""
+    index, mobility = np.arange(f.size).reshape(f.shape), np.zeros((f.size, f.size))
+    for axis in range(f.ndim):
+        jump = np.eye(f.size)[np.roll(index, 1, axis).ravel()] - np.eye(f.size)
+        mobility += jump.T * np.maximum(f, np.roll(f, 1, axis)).ravel() @ jump
+    # The energy's Hessian. Capping its diagonal keeps thin tails from swamping it, and only raises the bound.
+    hessian = np.diag(model.D / np.maximum(f.ravel(), 1e-6 * f.max())) + interaction.matrix(
+        model, len(f), kernel
+    )
+    return float(np.linalg.eigvals(-mobility @ hessian).real.max() / (2 * model.L / len(f)) ** 2)
 
 
 def gibbs_state(model: Model, cells: int, kernel: Kernel, axes: int) -> Array:

@@ -22,7 +22,8 @@ from linkfield.verification.verdicts import Check
 SEARCHES = {
     "promises": (("mass", "positivity", "energy"), 20),
     "steady states": (("well-balanced",), 6),
-    "symmetries": (("shift", "reflection", "swap", "scaling"), 8),
+    "symmetries": (("shift", "reflection", "swap"), 6),
+    "scaling": (("scaling",), 5),
     "reduction": (("reduction",), 4),
 }
 _PROMISES = ("mass", "positivity", "energy", "well-balanced")
@@ -50,12 +51,16 @@ def search(scheme: str, kernel: str, dim: int, laws: list[str], examples: int) -
     data = "smooth" if _needs_smooth(scheme) else "positive" if scheme in _EXPLICIT else "any"
     length = 30 if compared or scheme in _EXPLICIT else 3000
     steppings = ["adaptive", "fixed", "unwatched"]
-    if laws == ["reduction"] and scheme in _EXPLICIT:  # its step limit differs between 1D and 2D
+    rtols = [1e-6] if compared else [1e-6, 1e-2, 1e-9]
+    if laws in (["reduction"], ["scaling"]) and scheme in _EXPLICIT:
+        # Both runs must take the same steps. The scheme's own limit depends on the dimension, and beside
+        # a nearly empty cell on rounding.
         length, steppings = 3, ["undivided"]
+    elif laws == ["reduction"]:  # 1D and 2D have different iterative solves, which agree to rtol
+        rtols = [1e-10]
     domain = Domain(dim, kernel, data, partial(_duration, length))
     draws = {law: LAWS[law].draws(domain) for law in laws}
     titles = {law: f"{scheme}, {kernel}, {dim}D: {law}" for law in laws}
-    rtols = [1e-6] if compared else [1e-6, 1e-2, 1e-9]
 
     def defects(stepping: str, rtol: float, **drawn: Any) -> dict[str, float]:
         steps = cache(partial(_run, stepping, compared, scheme=scheme, kernel=kernel, rtol=rtol))
@@ -94,7 +99,7 @@ def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) ->
                 t_end=case.dt,
                 scheme=scheme,
                 dt=case.dt / 10 if stepping in ("fixed", "undivided") else None,
-                max_steps=_EXPLICIT.get(scheme),
+                max_steps=11 if stepping == "undivided" else _EXPLICIT.get(scheme),
                 callback=None if stepping == "unwatched" else lambda t, density: seen.append(density),
                 **options,
             )
