@@ -11,6 +11,7 @@ import numpy as np
 import linkfield as lf
 from linkfield.model import Model
 from linkfield.potential import Array
+from linkfield.verification import spectral
 from linkfield.verification.interaction import transform
 from linkfield.verification.manufactured import Manufactured, manufacture
 from linkfield.verification.suite import Task
@@ -34,7 +35,7 @@ def tasks() -> dict[str, Task]:
             found[f"{scheme}, {kernel}, {dim}D: space"] = partial(in_space, scheme, dim, kernel)
         for title, study in {"time": in_time, "growth rate": growth_rate, "heat": heat}.items():
             found[f"{scheme}, {dim}D: {title}"] = partial(study, scheme, dim)
-    return found
+    return found | spectral.tasks()
 
 
 def judge(name: str, h: Sequence[float], error: Sequence[float], order: float, cap: float) -> list[Check]:
