@@ -43,12 +43,23 @@ class Start:
 
     @cached_property
     def series(self) -> Series:
+        return Series.through(self._survey)
+
+    @cached_property
+    def jumps(self) -> float:
+        """The mass that moves if its jumps move by the whole box, or nearly 0 if it has none."""
+        f = self._survey
+        bends = (np.roll(f, 1, axis) - 2 * f + np.roll(f, -1, axis) for axis in range(self.dim))
+        return max(float(np.abs(bend).mean()) for bend in bends) * len(f) / 2
+
+    @cached_property
+    def _survey(self) -> Array:
         f = self.shape(centred(_SURVEY[self.dim], self.dim))
         if f.min() < 0 or not f.any():
             raise ValueError(
                 f"initial goes from {f.min():.3g} to {f.max():.3g}: give a density >= 0 with mass"
             )
-        return Series.through(f / f.mean())
+        return np.asarray(f / f.mean())
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,8 +178,7 @@ def _extrapolations(problem: Problem, rtol: float) -> Iterator[tuple[Series, flo
         shape, blur = smoothed(problem.start.shape, cells, dim)
         f = _evolve(problem, shape, "implicit", rtol)
         if coarse:
-            variation = max(np.abs(shape - np.roll(shape, 1, axis)).sum() for axis in range(dim))
-            misplaced = blur * cells * variation / shape.sum()  # as a fraction of the mass
+            misplaced = blur * problem.start.jumps
             yield Series.through((4 * f - coarse.on(centred(cells, dim))) / 3), misplaced
             rtol /= 8
         coarse = Series.through(f)
@@ -178,4 +188,7 @@ def _volume_answers(problem: Problem) -> Iterator[Answer]:
     rtol = 1e-7 if problem.model.dim == 1 else 1e-5
     for (coarse, _), (fine, misplaced) in pairwise(_extrapolations(problem, rtol)):
         method = f"finite volumes, extrapolated from up to {len(fine.c) - 1} cells"
-        yield Answer(fine, 2 * fine.distance(coarse) + misplaced, method, rough=True)
+        change = 2 * fine.distance(coarse)
+        yield Answer(fine, change + misplaced, method, rough=True)
+        if change < misplaced / 2 and problem.model.dim == 1:  # a finer grid finds the jumps no better
+            return

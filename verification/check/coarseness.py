@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from linkfield.model import Model
+from linkfield.potential import Array
 from linkfield.verification.check.comparison import Submission, size
+from linkfield.verification.check.grids import Axis
 from linkfield.verification.check.series import Series, centred
 
 
@@ -32,13 +34,27 @@ def second_order(model: Model, series: Series, cells: int) -> float:
 
 def upwinding(model: Model, series: Series, cells: int) -> float:
     """The relative change in D that mimics first-order upwinding, which adds |∇V*f| Δx/2 to it."""
-    axes, k = centred(2 * max(series.c.shape), model.dim), series.modes
-    slopes, speeds = (
-        np.array([Series(1j * np.pi / model.L * part * c).on(axes) for part in k])
-        for c in (series.c, model.volume * model.V_hat(*k) * series.c)
-    )
+    slopes, speeds = _gradients(model, series, centred(2 * max(series.c.shape), model.dim))
     speed = float((np.abs(speeds) * slopes**2).sum() / ((slopes**2).sum() or 1))
     return speed * model.L / cells / model.D
+
+
+def rules_out_upwinding(model: Model, given: Submission) -> bool:
+    """Whether the net flux of a steady state is much more like that of a wrong D than like upwinding's."""
+    slopes, speeds = _gradients(model, Series.through(given.f, given.axes, given.averages), given.axes)
+    flux = (model.D * slopes + given.f * speeds).ravel()
+    scaled, upwind = (
+        size(flux - shape.ravel() * (flux @ shape.ravel()) / ((shape**2).sum() or 1))
+        for shape in (slopes, np.abs(speeds) * slopes)
+    )
+    return scaled < 0.7 * upwind
+
+
+def _gradients(model: Model, series: Series, axes: Sequence[Axis]) -> Array:
+    """∇f and ∇V*f."""
+    k = series.modes
+    both = series.c, model.volume * model.V_hat(*k) * series.c
+    return np.array([[Series(1j * np.pi / model.L * part * c).on(axes) for part in k] for c in both])
 
 
 def extrapolated(given: Sequence[Submission]) -> Submission:
@@ -46,7 +62,9 @@ def extrapolated(given: Sequence[Submission]) -> Submission:
     finest = given[-1]
     if finest.steady or len(given) < 2 or any(one.f.shape != (len(one.f),) * one.f.ndim for one in given):
         return finest
-    values = [Series.through(one.f, one.axes, one.averages).on(finest.axes, one.averages) for one in given[-3:]]
+    values = [
+        Series.through(one.f, one.axes, one.averages).on(finest.axes, one.averages) for one in given[-3:]
+    ]
     changes, ratio, order = np.diff(values, axis=0), len(finest.f) / len(given[-2].f), 2.0
     if len(changes) == 2 and changes.any(axis=tuple(range(1, changes.ndim))).all():
         order = math.log(size(changes[0]) / size(changes[1])) / math.log(len(given[-2].f) / len(given[-3].f))

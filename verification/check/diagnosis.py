@@ -18,10 +18,9 @@ from linkfield.verification.check.series import Series
 # The share of the L2 error that a mistake may leave: less, the more it resembles a sound scheme's error.
 REMAINDER = 1 / 3
 REMAINDER_OF_HALF_CELL = 0.7  # half of the squared error; no scheme's own error is such a shift
-REMAINDER_OF_AVERAGES = 0.15  # this is of second order, like most schemes
+REMAINDER_OF_AVERAGES = 0.25  # this is of second order, like most schemes
 REMAINDER_LIKE_UPWINDING = 0.01  # in size and direction
 MARGIN = 1.5  # on the estimates of a sound scheme's error
-SMALLEST = 0.02  # a factor nearer to 1 than this is what a long time step gives
 
 _TEXTS = {
     "time": "time scaled: matches the reference at t = {} × the stated time",
@@ -67,7 +66,16 @@ def diagnose(
         found += _Trial(problem, answer, coarseness.extrapolated(given)).equations(persists)
     found.sort(key=lambda mistake: mistake.remainder)
     best_of_kind = {mistake.kind: mistake for mistake in reversed(found)}.values()
-    return [m for m in found if m in best_of_kind and m.remainder <= 3 * found[0].remainder + 0.003]
+    found = [m for m in found if m in best_of_kind and m.remainder <= 3 * found[0].remainder + 0.003]
+    return [m for m in found if m.kind not in _TEXTS] if any(map(_is_a_long_step, found)) else found
+
+
+def _is_a_long_step(mistake: Mistake) -> bool:
+    """Whether a first-order method with some ten steps could give this factor, and fit as well."""
+    if mistake.kind not in _TEXTS or mistake.factor is None:
+        return False
+    off, close = abs(mistake.factor - 1), mistake.remainder < 0.005
+    return off < (0.015 if close else 0.08 if mistake.kind == "time" else 0.03)
 
 
 def in_words(mistakes: list[Mistake]) -> str | None:
@@ -92,12 +100,16 @@ class _Trial:
         if (left := self.left(self.mass * self.expected)) < REMAINDER:
             text = f"wrong mass: matches the reference × {_figure(self.mass)}, where the mass should be 1"
             yield Mistake("mass", self.mass, left, text)
-        if (left := self.left(replace(given, averages=not given.averages).expected(series))) < REMAINDER_OF_AVERAGES:
+        if (
+            left := self.left(replace(given, averages=not given.averages).expected(series))
+        ) < REMAINDER_OF_AVERAGES:
             held = "points" if given.averages else "averages"
             words = " taken for ".join(["cell averages", "point values"][:: -1 if given.averages else 1])
             yield Mistake(held, None, left, f"{words}: matches the reference with --values {held}")
         if given.f.ndim == 2 and (left := self.left(given.expected(Series(series.c.T)))) < REMAINDER:
-            text = "swapped axes: matches the reference with x and y exchanged (for a matrix, see --transpose)"
+            text = (
+                "swapped axes: matches the reference with x and y exchanged (for a matrix, see --transpose)"
+            )
             yield Mistake("axes", None, left, text)
         if not given.steady:
             yield from self._shift(series.shifted(given.placement(series)))
@@ -117,7 +129,11 @@ class _Trial:
 
     def equations(self, persists: bool) -> Iterator[Mistake]:
         """Mistakes in the equation that was solved. `persists`: a finer grid did not lower the error."""
-        if abs(self.mass - 1) > 1e-3 and self.mass > 0 and (left := self.left(self.solve("mass", self.mass))) < REMAINDER:
+        if (
+            abs(self.mass - 1) > 1e-3
+            and self.mass > 0
+            and (left := self.left(self.solve("mass", self.mass))) < REMAINDER
+        ):
             text = f"wrong mass: matches the solution of mass {_figure(self.mass)}, where it should be 1"
             yield Mistake("mass", self.mass, left, text)
         if abs(self.mass - 1) * size(self.expected) > self.error / 2:  # nothing below changes the mass
@@ -127,7 +143,7 @@ class _Trial:
         own = 0.0 if persists else max(size(self._effect(slack)), size(self._effect(-slack)))
         if self.error < own:
             return
-        if not persists:
+        if not (persists or (self.given.steady and coarseness.rules_out_upwinding(self.model, self.given))):
             upwind = self._effect(slack + MARGIN * coarseness.upwinding(*grid))
             if self.error < size(upwind) and (upwind * (self.given.f - self.expected)).sum() > 0:
                 allowed = REMAINDER_LIKE_UPWINDING
@@ -168,15 +184,21 @@ class _Trial:
 
         if kind == "sign" and (left := self.left(self.solve(kind, 1.0))) < min(allowed, 0.02):
             return _wrong_sign(left)
-        factor, rest, side = fit_factor(residual, (self.given.f - self.expected).ravel(), allowed * self.error)
-        if not rest < allowed * self.error or (abs(factor - 1) < SMALLEST and kind != "sign"):
+        factor, rest, side = fit_factor(
+            residual, (self.given.f - self.expected).ravel(), allowed * self.error
+        )
+        if not rest < allowed * self.error:
             return None
         text, nearest = _TEXTS[kind].format(_figure(factor)), 2.0 ** round(math.log2(factor))
         if kind == "sign" and abs(factor - 1) < 0.1:
             return _wrong_sign(rest / self.error)
         if side:
             text += f", or with any {'larger' if side > 0 else 'smaller'} factor"
-        elif nearest != 1 and 0.003 < abs(factor / nearest - 1) < 0.15 and self.left(self.solve(kind, nearest)) * self.error < own:
+        elif (
+            nearest != 1
+            and 0.003 < abs(factor / nearest - 1) < 0.15
+            and self.left(self.solve(kind, nearest)) * self.error < own * max(1, factor)
+        ):
             text += f", which on this grid may well be {nearest:#.3g}"
         return Mistake(kind, -factor if kind == "sign" else factor, rest / self.error, text)
 

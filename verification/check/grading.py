@@ -16,8 +16,9 @@ from linkfield.errors import ConvergenceError, choice, number
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.verification.check import initial as initial_data
-from linkfield.verification.check.answers import Answer, Problem, Start, answers, steady
+from linkfield.verification.check.answers import Answer, Problem, Start
 from linkfield.verification.check.catalogue import Case, cases
+from linkfield.verification.check.choosing import accurate_enough, nearest_state
 from linkfield.verification.check.comparison import Submission, energies
 from linkfield.verification.check.diagnosis import Mistake, diagnose, in_words
 from linkfield.verification.check.grids import GRIDS, Axis, Solution
@@ -201,9 +202,9 @@ def check(
         raise ValueError(f"order = {order:g} needs files at two or more resolutions")
     finest = [one for one in given if one.f.size == max(one.f.size for one in given)]
     if steady and case is None:
-        problem, answer = _nearest_state(problem, finest[0])
+        problem, answer = nearest_state(problem, finest[0])
     else:
-        answer = _accurate_enough(problem, given)
+        answer = accurate_enough(problem, given)
     grades = _with_orders(
         [_grade(*each, answer, problem) for each in zip(map(os.fspath, paths), solutions, given, strict=True)]
     )
@@ -285,31 +286,6 @@ def _frame(solution: Solution, problem: Problem) -> Array:
     if gaps[nearest] > 1e-6:
         solution.notes.append(f"its time {solution.times[nearest]:.8g} is taken for {problem.t_end:.8g}")
     return np.asarray(solution.f[nearest])
-
-
-def _accurate_enough(problem: Problem, given: list[Submission]) -> Answer:
-    """The first answer whose error is far below that of every file, or else the best there is."""
-    margin = 1e-3 if problem.model.dim == 1 else 2e-2  # a finer grid costs much more in 2D
-    for answer in answers(problem):
-        if answer.error <= margin * min(one.errors(one.expected(answer.series))[1] for one in given):
-            break
-    return answer
-
-
-def _nearest_state(problem: Problem, given: Submission) -> tuple[Problem, Answer]:
-    """A model may have several steady states. Any counts, but for the uniform one where it is unstable."""
-    f = np.maximum(given.f, 0) if given.f.max() > 0 else np.ones_like(given.f)
-    near = replace(problem, start=Start(initial_data.from_samples(f / f.max(), given.axes), f.ndim))
-    found = []
-    try:
-        answer = steady(near, max(f.shape))
-        if answer.stable or answer.series.bandwidth(1e-8) > 2:
-            found.append(answer)
-    except ConvergenceError:
-        pass
-    if not found or given.errors(given.expected(found[0].series))[2] > 0.02:
-        found.append(steady(problem))
-    return near, min(found, key=lambda answer: given.distance(given.expected(answer.series)))
 
 
 def _grade(path: str, solution: Solution, given: Submission, answer: Answer, problem: Problem) -> FileGrade:

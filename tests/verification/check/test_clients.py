@@ -1,0 +1,76 @@
+"""The clients in docs/examples/clients, graded as they are and with each usual mistake planted."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from linkfield.verification import check
+
+pytestmark = pytest.mark.study
+
+CLIENTS = Path(__file__).parents[3] / "docs" / "examples" / "clients"
+CELLS = (16, 32, 64)
+
+
+def outputs(command, folder, suffix, cells=CELLS):
+    paths = [folder / f"{n}{suffix}" for n in cells]
+    for n, path in zip(cells, paths, strict=True):
+        subprocess.run([*command, str(n), path], check=True, timeout=900)
+    return paths
+
+
+def fortran(folder, old="", new=""):
+    if not shutil.which("gfortran"):
+        pytest.skip("gfortran is not installed")
+    source = (CLIENTS / "fourth_order.f90").read_text()
+    assert old in source
+    (folder / "client.f90").write_text(source.replace(old, new))
+    subprocess.run(["gfortran", "-O2", "client.f90", "-o", "client"], cwd=folder, check=True, timeout=300)
+    return [folder / "client"]
+
+
+def assert_right_but_coarse(paths, order):
+    grade = check(paths, "transient-2d", order=order)
+    assert grade.passed
+    assert grade.order == pytest.approx(order, abs=0.2)
+    for files in (paths, *paths):
+        grade = check(files, "transient-2d", tol=1e-6)
+        assert (grade.passed, grade.diagnosis) == (False, None)
+
+
+@pytest.mark.parametrize(
+    ("script", "package", "suffix"), [("pypde", "pde", ".npy"), ("fipy", "fipy", ".tsv")]
+)
+def test_python_clients(tmp_path, script, package, suffix):
+    pytest.importorskip(package)
+    assert_right_but_coarse(outputs([sys.executable, CLIENTS / f"with_{script}.py"], tmp_path, suffix), 2)
+
+
+def test_fortran_client(tmp_path):
+    assert_right_but_coarse(outputs(fortran(tmp_path), tmp_path, ".dat"), 4)
+
+
+AVERAGE = "f = f + h**2/24*(derivative(derivative(f, 1), 1) + derivative(derivative(f, 2), 2))\n"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "kind", "factor"),
+    [
+        ("dt = t_end/steps", "dt = 2*t_end/steps", "time", 2),
+        ("D*derivative(u, axis)", "D/2*derivative(u, axis)", "D", 0.5),
+        ("kappa/2*", "kappa/4*", "interaction", 0.5),
+        ("+ u*derivative", "- u*derivative", "sign", -1),
+        ("x = [(-L + (i - 0.5d0)*h", "x = [(-L + (i - 1)*h", "shift", 0.5),
+        ("open (10", AVERAGE + "open (10", "averages", None),
+        ("f(i, j), i=1", "f(j, i), i=1", "axes", None),
+        ("/(2*L)**2", "/(2*L - h)**2", "mass", (32 / 31) ** 2),
+    ],
+)
+def test_a_planted_mistake_is_named(tmp_path, old, new, kind, factor):
+    grade = check(outputs(fortran(tmp_path, old, new), tmp_path, ".dat", [32]), "transient-2d")
+    found = {mistake.kind: mistake.factor for mistake in grade.mistakes}
+    assert found[kind] == pytest.approx(factor, rel=0.02)  # the client's own error is larger at a smaller D
+    assert len(found) == 1 or kind == "sign"  # which smooths, as a larger D does
