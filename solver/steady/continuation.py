@@ -30,7 +30,7 @@ class Branch(Result):
     Attributes
     ----------
     D, Q, energy, stable
-        At each point. The folds and the point of equal energy are among the points.
+        At each point. The folds, which count as unstable, and the point of equal energy are among them.
     amplitude
         That of the first unstable mode. It is Q unless that mode is a higher one.
     folds
@@ -106,7 +106,8 @@ def branch(
         if amplitude <= 0:  # it has met another branch, and would come back as its own mirror image
             end = "another branch"
             break
-        rows.append((state.D, state.Q, amplitude, state.energy, examine(state, shape[0], "verdict").stable))
+        stable = mark != "fold" and examine(state, shape[0], "verdict").stable
+        rows.append((state.D, state.Q, amplitude, state.energy, stable))
         marked[mark].append(state.D)
         if progress and state.D < start.D_c and D_min < start.D_c:
             progress(min(1.0, math.log(start.D_c / state.D) / math.log(start.D_c / D_min)))

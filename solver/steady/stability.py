@@ -63,7 +63,14 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     D = number("D", model.D)
     cells = grid.cell_count(None, density)
     f = grid.density(model, cells, density, "density")
-    found = examine_density(model, f, grid.symbol(model, cells, kernel), "lowest")
+    symbol = grid.symbol(model, cells, kernel)
+    gibbs = np.exp(((felt := grid.convolve(symbol, f)).min() - felt) / D)
+    if (distance := abs(gibbs / gibbs.sum() - f / f.sum()).sum() / 2) > 0.1:
+        raise ValueError(
+            f"density is not steady for this model: {distance:.0%} of its mass is not where exp(-V*f/D) puts "
+            "it. Pass it to steady_state as the guess, whose result has .stable"
+        )
+    found = examine_density(model, f, symbol, "lowest")
     change = found.direction()
     change -= np.average(change, weights=f)
     return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
