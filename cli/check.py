@@ -44,10 +44,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from linkfield.verification.check.grading import check
+    from linkfield.verification import cases, check
 
     options = common.given(args, {**PROBLEM, **VERDICT, **READING})
-    model = common.model_from(args) if common.given(args, common.MODEL) else None
+    if "case" in options:  # model flags may repeat what the case says
+        model = cases(args.case).model.replace(**common.given(args, common.MODEL))
+    else:
+        model = common.model_from(args)
     grade = check(
         args.files, model=model, steady=args.steady, transpose=args.transpose, plot=args.plot, **options
     )

@@ -86,7 +86,7 @@ def test_linkfields_own_files(cli, name, dim):
         cli("evolve", *model, *start, "--cells", 32, "--scheme", "spectral", *snapshots, "-o", name)[0] == 0
     )
     assert cli("check", name, *model, *start, "--tol", 1e-6)[0] == 0
-    status, out, _ = cli("evolve", *model, "--initial", name, "--t-end", 0, "--scheme", "spectral", "--json")
+    _, out, _ = cli("evolve", *model, "--initial", name, "--t-end", 0, "--scheme", "spectral", "--json")
     assert json.loads(out)["density"] == lf.load(name).density.tolist()
     assert cli("steady", *model, "--guess", name, "-o", f"steady-{name}")[0] == 0
     assert cli("check", f"steady-{name}", *model, "--steady", "--tol", 1e-10)[0] == 0

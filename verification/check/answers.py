@@ -163,10 +163,11 @@ def _spectral(problem: Problem, tolerances: list[float], limit: int) -> Iterator
 
 
 def _spectral_answers(problem: Problem) -> Iterator[Answer]:
-    # The change from the solution before is that one's error, and so a bound on this one's.
-    solutions = _spectral(problem, [1e-5, 1e-7, 1e-9, 1e-11, 1e-12], _SPECTRAL_CELLS[problem.model.dim])
-    for coarse, fine in pairwise(map(Series.through, solutions)):
-        error = max(fine.distance(coarse), 1e-12)
+    tolerances = [1e-5, 1e-7, 1e-9, 1e-11, 1e-12]
+    solutions = map(Series.through, _spectral(problem, tolerances, _SPECTRAL_CELLS[problem.model.dim]))
+    for (coarse, fine), rtol in zip(pairwise(solutions), tolerances[1:], strict=False):
+        # The change is the error of the solution before, unless both took the same steps in time.
+        error = max(fine.distance(coarse), rtol / 10, 1e-12)
         yield Answer(fine, error, f"the spectral scheme on {len(fine.c) - 1} cells")
 
 

@@ -20,19 +20,15 @@ def accurate_enough(problem: Problem, given: list[Submission]) -> Answer:
     return answer
 
 
-def nearest_state(problem: Problem, given: Submission) -> tuple[Problem, Answer]:
-    """The steady state to compare with, and the problem whose guess leads to it.
-
-    A model may have several. Any counts, but for the uniform one where it is unstable.
-    """
+def nearest_state(problem: Problem, given: Submission) -> Answer:
+    """A model may have several steady states. Any counts, but for the uniform one where it is unstable."""
     f, found = given.f, []
     if f.max() > 0:
-        near = replace(problem, start=Start(from_samples(np.maximum(f / f.max(), 0), given.axes), f.ndim))
+        guess = Start(from_samples(np.maximum(f / f.max(), 0), given.axes), f.ndim)
         with suppress(ConvergenceError):
-            answer = steady(near, max(f.shape))
+            answer = steady(replace(problem, start=guess), max(f.shape))
             if answer.stable or answer.series.bandwidth(1e-8) > 2:
-                found.append((near, answer))
-    if not found or given.errors(given.expected(found[0][1].series))[2] > 0.02:
-        answer = steady(problem)
-        found.append((replace(problem, start=Start(answer.series.on, f.ndim)), answer))
-    return min(found, key=lambda pair: given.distance(given.expected(pair[1].series)))
+                found.append(answer)
+    if not found or given.errors(given.expected(found[0].series))[2] > 0.02:
+        found.append(steady(problem))
+    return min(found, key=lambda answer: given.distance(given.expected(answer.series)))

@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 import re
+import unicodedata
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
@@ -11,11 +12,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from linkfield.potential import Array
-from linkfield.verification.check.samples import MAX_VALUES, quote, refuse_count
+from linkfield.verification.check.samples import MAX_VALUES, quote, refuse_count, role
 
 # Delimiter (None for any white space) and decimal mark. The first that reads the most digits is taken.
 _DIALECTS = [(d, mark) for d in (None, "\t", ";", ",", "|") for mark in ".,"]
-_TIDY = str.maketrans({"\r": "\n", "−": "-", "–": "-", "\xa0": " ", "\x1a": None, "\ufeff": None})
+_TIDY = str.maketrans({"\r": "\n", "−": "-", "–": "-", "\x1a": None, "\ufeff": None})
 _FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|([+-]\d{3}))")
 _MISSING = re.compile(r"\*+|n/?a|null|none|missing|#(n/a|num!|div/0!|value!)|-?(1\.#|nan).{0,12}", re.I)
 _TOUCHING = re.compile(r"(?<=\d)-(?=\d*\.)")  # fixed-width fields leave no space before a minus sign
@@ -66,6 +67,7 @@ def decode(data: bytes) -> str:
             "it is neither text nor .npy, .npz, NetCDF, HDF5 or MATLAB data: raw and Fortran unformatted "
             "files do not say what they hold, so write one of those"
         )
+    text = text if text.isascii() else unicodedata.normalize("NFKC", text)  # full-width digits, wide spaces
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_TIDY)
 
 
@@ -113,7 +115,8 @@ def _words(line: str, delimiter: str | None) -> list[str]:
 
 
 def _without_comment(line: str) -> str:
-    if _MISSING.fullmatch(start := line.strip(' \t"')):
+    start = line.strip(' \t"')
+    if re.match(r"#(N/A|NUM!|DIV/0!|VALUE!)", start):  # a spreadsheet's errors
         return line
     return "" if start[:1] in _COMMENT_MARKS else line.partition(" #")[0].partition(" %")[0]
 
@@ -175,6 +178,8 @@ class _Rows:
         self._refuse_stray_lines(at[keep], width)
         values = np.frombuffer(self.values)[np.repeat(keep, counts)].reshape(-1, width)
         at = at[keep]
+        if first:
+            self._refuse_damaged_header(self.at[first - 1], width)
         if len(at) > 2 and self._is_no_data(values, at):
             values, at = values[1:], at[1:]
         labels, wordy = None, frozenset[int]()
@@ -217,6 +222,14 @@ class _Rows:
             if text and (lone_word or not self._is_prose(line)):
                 raise ValueError(f"{self._show(line)} cannot be read as numbers")
 
+    def _refuse_damaged_header(self, line: int, width: int) -> None:
+        """A first row whose first value is damaged is no header."""
+        words = _words(self.lines[line], self.dialect[0])
+        if width == 1 and line and role(self.lines[line - 1]) == "f":  # it stands below the header
+            words = [self.lines[line]]
+        if re.search(r"\d[.,]\d{3}", words[0]) and "=" not in words[0] and len(words) == width:
+            raise ValueError(f"{self._show(line)} cannot be read as numbers")
+
     def _is_no_data(self, values: Array, at: Array) -> bool:
         """Whether the first row gives the number of rows, or is pandas' default header 0, 1, 2, ..."""
         rows, width = len(values) - 1, values.shape[1]
@@ -226,19 +239,26 @@ class _Rows:
         return width > 1 and np.array_equal(values[0], np.arange(width)) and second and not first
 
     def _header(self, start: int, width: int) -> list[str] | None:
-        """The nearest line above the table that has a name for each column."""
-        for line in self.lines[max(start - 20, 0) : start][::-1]:
-            line = re.sub(
-                r"^[\s#%!/]*((columns|variables)\s*[:=])?", "", line.replace("\t", "\0"), flags=re.I
-            )
-            line = re.sub(r"\([^()\d]{1,20}\)|\[[^\[\]]{0,20}\]| \([^()]{1,20}\)", "", line)  # (x, t), units
-            line = re.sub(r" ?= ?", "=", line).replace("\0", "\t")
-            for delimiter in dict.fromkeys([self.dialect[0], "\t", ",", None]):
-                names = [name.strip(" \t\"',") for name in _words(line, delimiter)]
-                if len(names) == width - 1 > 1 and _number(names[0], self.dialect[1]) is not None:
-                    names.insert(0, "")
-                if any(names) and (len(names) == width or (len(names) > width and delimiter)):
-                    return names[:width]
+        """Of the lines above the table with a name for each column, the one with the most familiar names."""
+        found = [self._names(line, width) for line in self.lines[max(start - 20, 0) : start][::-1]]
+        names = max(filter(None, found), key=lambda names: sum(map(bool, map(role, names))), default=[])
+        if (
+            "f" in map(role, names[width:])
+            and "f" not in map(role, names[:width])
+            and "x" in map(role, names)
+        ):
+            raise ValueError(f"its header names the density after column {width}, where there are no numbers")
+        return names[:width] or None
+
+    def _names(self, line: str, width: int) -> list[str] | None:
+        line = re.sub(r"^[ #%!/]*((columns|variables) *[:=])?", "", line, flags=re.I)
+        line = re.sub(r"\([^()\d]{1,20}\)|\[[^\[\]]{0,20}\]| \([^()]{1,20}\)", "", line)  # (x, t) and units
+        for delimiter in dict.fromkeys([self.dialect[0], "\t", ",", None]):
+            names = [name.strip(" \t\"',") for name in _words(re.sub(r" ?= ?", "=", line), delimiter)]
+            if len(names) == width - 1 > 1 and _number(names[0], self.dialect[1]) is not None:
+                names.insert(0, "")
+            if any(names) and (len(names) == width or (len(names) > width and delimiter)):
+                return names
         return None
 
 

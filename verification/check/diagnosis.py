@@ -10,9 +10,10 @@ import numpy as np
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.verification.check import coarseness
-from linkfield.verification.check.answers import Answer, Problem, estimate
+from linkfield.verification.check.answers import Answer, Problem, Start, estimate
 from linkfield.verification.check.comparison import Submission, size
 from linkfield.verification.check.fitting import fit_factor
+from linkfield.verification.check.initial import from_samples
 from linkfield.verification.check.series import Series
 
 # The share of the L2 error that a mistake may leave: less, the more it resembles a sound scheme's error.
@@ -56,6 +57,10 @@ def diagnose(
     problem: Problem, answer: Answer, given: Sequence[Submission], order: float | None
 ) -> list[Mistake]:
     """The best explanation of the last and finest of `given`, and those that the data cannot tell from it."""
+    if given[-1].steady:  # the guess decides which state is found: the user's own, unless that is featureless
+        f, axes = np.maximum(given[-1].f, 0), given[-1].axes
+        shape = from_samples(f, axes) if np.ptp(f) > 0.01 * f.max() else answer.series.on
+        problem = replace(problem, start=Start(shape, f.ndim))
     trial = _Trial(problem, answer, given[-1])
     if not 10 * answer.error < trial.error / size(trial.expected) < 1e6:
         return []
@@ -67,14 +72,16 @@ def diagnose(
     found.sort(key=lambda mistake: mistake.remainder)
     best_of_kind = {mistake.kind: mistake for mistake in reversed(found)}.values()
     found = [m for m in found if m in best_of_kind and m.remainder <= 3 * found[0].remainder + 0.003]
-    return [m for m in found if m.kind not in _TEXTS] if any(map(_is_a_long_step, found)) else found
+    if any(_is_a_long_step(mistake, alone=len(found) == 1) for mistake in found):
+        return [mistake for mistake in found if mistake.kind not in _TEXTS]
+    return found
 
 
-def _is_a_long_step(mistake: Mistake) -> bool:
+def _is_a_long_step(mistake: Mistake, alone: bool) -> bool:
     """Whether a first-order method with some ten steps could give this factor, and fit as well."""
     if mistake.kind not in _TEXTS or mistake.factor is None:
         return False
-    off, close = abs(mistake.factor - 1), mistake.remainder < 0.005
+    off, close = abs(mistake.factor - 1), alone and mistake.remainder < 0.005
     return off < (0.015 if close else 0.08 if mistake.kind == "time" else 0.03)
 
 

@@ -28,7 +28,6 @@ from linkfield.verification.check.series import VALUES
 
 TOL = 1e-3
 ORDER_SLACK = 0.2  # the next term of the error still shows on practical grids
-PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 Path = str | PathLike[str]
 
@@ -176,7 +175,9 @@ def check(
     tol = number("tol", TOL if tol is None else tol) if order is None or tol is not None else None
     averages = choice("values", values, VALUES) == "averages"
     if plot is not None:
-        storage.check_writable(plot, PICTURES)
+        from linkfield.plotting.style import FORMATS
+
+        storage.check_writable(plot, FORMATS)
     problem = _problem(case, model, t_end, initial, steady, averages, grid, transpose)
     steady = steady or (case is not None and problem.t_end is None)
     hints = Hints(
@@ -201,10 +202,8 @@ def check(
     if order is not None and len({one.f.size for one in given}) < 2:
         raise ValueError(f"order = {order:g} needs files at two or more resolutions")
     finest = [one for one in given if one.f.size == max(one.f.size for one in given)]
-    if steady and case is None:
-        problem, answer = nearest_state(problem, finest[0])
-    else:
-        answer = accurate_enough(problem, given)
+    any_state = steady and case is None
+    answer = nearest_state(problem, finest[0]) if any_state else accurate_enough(problem, given)
     grades = _with_orders(
         [_grade(*each, answer, problem) for each in zip(map(os.fspath, paths), solutions, given, strict=True)]
     )
@@ -235,7 +234,7 @@ def _problem(
     t_end = None if t_end is None else number("t_end", t_end)
     if steady and t_end is not None:
         raise ValueError(f"t_end = {t_end:g} contradicts steady: give one of them")
-    if isinstance(case, Model) and model is None:
+    if isinstance(case, Model):
         raise ValueError("case is a Model: give it as model=")
     if case is not None:
         case = case if isinstance(case, Case) else cases(case)

@@ -5,42 +5,33 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from linkfield import storage
-from linkfield.verification.check.grading import PICTURES, FileGrade, Grade
+from linkfield.plotting import style
+from linkfield.verification.check.grading import FileGrade, Grade
 from linkfield.verification.check.samples import printable
 
-_COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]  # Okabe and Ito's
 
-
-def draw(grade: Grade, path: str | PathLike[str] | None) -> Figure:
+def draw(grade: Grade, path: str | PathLike[str] | None) -> Any:
     files = sorted(grade.files, key=lambda file: file.density.size)
-    panels = 2 + (files[0].density.size < files[-1].density.size)
-    figure = Figure(figsize=(4.6 * panels, 4.2), layout="constrained")
-    left, middle, *right = figure.subplots(1, panels)
+    figure, (left, middle, *right) = style.layout(2 + (files[0].density.size < files[-1].density.size))
     (_profiles if files[0].density.ndim == 1 else _maps)(files, left, middle)
     for axes in right:
         cells = [file.cells for file in files]
-        for norm, colour, marker in zip(("l1", "l2", "linf"), _COLOURS, "os^", strict=False):
+        for norm, colour, marker in zip(("l1", "l2", "linf"), style.COLOURS, style.MARKERS, strict=False):
             errors = [max(getattr(file, norm), 1e-17) for file in files]
             axes.loglog(cells, errors, marker=marker, color=colour, label=norm)
         axes.set_xticks(cells, list(map(str, cells)))
         axes.set_xticks([], minor=True)
         axes.set(xlabel="cells", ylabel="relative error", title=f"observed order {grade.order or 0:.2f}")
-        axes.legend()
-    lines = [f"{'PASS' if grade.passed else 'FAIL'}: {grade.reason}", grade.diagnosis or ""]
-    figure.suptitle("\n".join(lines).strip(), fontsize="medium", wrap=True)
+        style.legend(axes)
+    style.caption(figure, f"{'PASS' if grade.passed else 'FAIL'}: {grade.reason}", grade.diagnosis or "")
     if path is not None:
-        storage.check_writable(path, PICTURES)
-        with storage.atomic(path) as temporary:
-            figure.savefig(temporary, dpi=130)
+        style.save(figure, path)
     return figure
 
 
 def _name(file: FileGrade) -> str:
-    """Matplotlib would take $ for mathematics, and hide a label that starts with an underscore."""
-    return f"{file.cells} cells: {printable(Path(file.path).name)[-40:]}".replace("$", r"\$")
+    return f"{file.cells} cells: {style.literal(printable(Path(file.path).name), 32)}"
 
 
 def _error(file: FileGrade) -> Any:
@@ -49,20 +40,20 @@ def _error(file: FileGrade) -> Any:
 
 def _profiles(files: list[FileGrade], left: Any, middle: Any) -> None:
     for index, file in enumerate(files):
-        colour = _COLOURS[index % len(_COLOURS)]
+        colour = style.COLOURS[index % len(style.COLOURS)]
         left.plot(*file.points, file.density, ".", color=colour, markersize=4, label=_name(file))
         middle.plot(*file.points, _error(file), color=colour)
     left.plot(*files[-1].points, files[-1].reference, color="black", linewidth=1, label="reference")
     left.set(xlabel="x", ylabel="density")
-    left.legend(fontsize="small")
+    style.legend(left)
     middle.set(xlabel="x", ylabel="error / peak of the reference")
 
 
 def _maps(files: list[FileGrade], left: Any, middle: Any) -> None:
     file = files[-1]
     top = float(np.abs(_error(file)).max())
-    for axes, values, title, style in (
-        (left, file.density, _name(file), {"cmap": "viridis"}),
+    for axes, values, title, colours in (
+        (left, file.density, _name(file), {"cmap": style.MAP}),
         (
             middle,
             _error(file),
@@ -70,6 +61,7 @@ def _maps(files: list[FileGrade], left: Any, middle: Any) -> None:
             {"cmap": "RdBu_r", "vmin": -top, "vmax": top},
         ),
     ):
-        image = axes.pcolormesh(*file.points, values.T, rasterized=True, **style)
+        image = axes.pcolormesh(*file.points, values.T, rasterized=True, **colours)
+        axes.grid(False)
         axes.figure.colorbar(image, shrink=0.8)
         axes.set(xlabel="x", ylabel="y", title=title, aspect="equal")

@@ -132,7 +132,9 @@ class _Columns:
             column = values[np.isfinite(values[:, j]), j]
             steps = np.diff(column)
             ordered = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8 if len(steps) else False
-            if np.ptp(column) > 0 and (ordered or (not is_positive(column) and len(filled) < 4)):
+            if len(np.unique(column)) >= MIN_CELLS and (
+                ordered or (not is_positive(column) and len(filled) < 4)
+            ):
                 suspects.append(j)
         for j in (j for j in suspects if j not in self.fitting):
             column = _finite(self.table, [j])[:, 0]
@@ -172,6 +174,9 @@ class _Columns:
     def _label(self, j: int) -> str:
         position = f"{'row' if self.table.flipped else 'column'} {j + 1}"
         return f"{position} ({quote(self.names[j])})" if self.names[j] else position
+
+    def _taken_from(self, j: int) -> str:
+        return f"the density is taken from {self._label(j)} (see --field)"
 
     def _ambiguous(self, columns: list[int]) -> str:
         labels = ", ".join(map(self._label, columns[:6])) + (", ..." if len(columns) > 6 else "")
@@ -214,6 +219,8 @@ class _Columns:
             raise ValueError("it has coordinates, but no density beside them")
         if (times := self._header_times(free)) is not None:
             return free, times, None
+        if len(free) == 1 and self.is_named and not self.roles[free[0]]:
+            return free, None, self._taken_from(free[0])
         if len(free) == 1 or (hints.times and len(hints.times) == len(free)):
             return free, None, None
         likely = [j for j in free if has_unit_mass(values[:, j], hints.model)]
@@ -223,7 +230,8 @@ class _Columns:
         if len(named) == 1:
             return named, None, None
         masses = values[:, free].mean(axis=0)
-        possible = [j for j in free if j in likely or _could_be_a_wrong_density(values[:, j])]
+        likely_set = set(likely)
+        possible = [j for j in free if j in likely_set or _could_be_a_wrong_density(values[:, j])]
         if not np.isfinite(masses).all() and not named:
             _finite(self.table, [j for j in possible if j <= min(likely, default=j)] or free)
         alike = len(possible) == len(free) and np.ptp(masses) < 0.2 * masses.mean()
@@ -231,7 +239,7 @@ class _Columns:
         if alike and len(templates) == 1:
             return free, None, None
         if possible and likely in ([], possible[:1]) and not (named or alike):
-            return possible[:1], None, f"the density is taken from {self._label(possible[0])} (see --field)"
+            return possible[:1], None, self._taken_from(possible[0])
         raise ValueError(self._ambiguous(named or possible or free))
 
     def _field(self, wanted: str) -> int:
@@ -252,7 +260,7 @@ class _Columns:
         words = [_NUMBER.findall(self.names[j].lower())[0] for j in free]
         times = np.array([float(re.sub("[,p]", ".", word).replace("d", "e")) for word in words])
         counts = times[0] in (0, 1, 2) and (np.diff(times) == 1).all()
-        says_time = re.search(r"(^|t[ _]?|time[ _]?|[=(@])#", template)
+        says_time = re.search(r"(^|(?<![a-z])f?t(ime)?[ _]?|[=(@])#", template)
         certain = "=" in template or (says_time and not counts) or times.max() == self.hints.t_end
         return times if certain else None
 

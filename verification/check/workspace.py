@@ -46,7 +46,7 @@ def _density(found: dict[str, Variable], hints: Hints) -> str:
     likely = [name for name in free if has_unit_mass(found[name].values, hints.model)]
     named = [name for name in free if role(name) == "f"]
     named = [name for name in named if name in likely] or named
-    named = [name for name in named if name in ("f", "density")] if "f" in map(str.lower, named) else named
+    named = [name for name in named if name == name.lower() or name.lower() not in named]  # f before F
     named = [name for name in named if "/" not in name] or named
     choices = named or [name for name in likely if role(name)] or likely or free or arrays
     if not choices:

@@ -34,6 +34,9 @@ def fortran(folder, old="", new=""):
 
 def assert_right_but_coarse(paths, order):
     grade = check(paths, "transient-2d", order=order)
+    print(
+        "\n", *(f"{file.cells} cells: {file.linf:.1e};" for file in grade.files), f"order {grade.order:.2f}"
+    )
     assert grade.passed
     assert grade.order == pytest.approx(order, abs=0.2)
     for files in (paths, *paths):
@@ -71,6 +74,7 @@ AVERAGE = "f = f + h**2/24*(derivative(derivative(f, 1), 1) + derivative(derivat
 )
 def test_a_planted_mistake_is_named(tmp_path, old, new, kind, factor):
     grade = check(outputs(fortran(tmp_path, old, new), tmp_path, ".dat", [32]), "transient-2d")
+    print("\n", grade.diagnosis)
     found = {mistake.kind: mistake.factor for mistake in grade.mistakes}
     assert found[kind] == pytest.approx(factor, rel=0.02)  # the client's own error is larger at a smaller D
     assert len(found) == 1 or kind == "sign"  # which smooths, as a larger D does

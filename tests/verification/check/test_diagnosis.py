@@ -1,4 +1,4 @@
-"""Each usual mistake is named, on top of a code's own error, and a code that is merely coarse gets no name."""
+"""Each usual mistake is named, on top of a code's own error; a code that is merely coarse gets no name."""
 
 from dataclasses import replace
 
@@ -59,6 +59,7 @@ def test_a_narrow_minimum_beside_a_plateau_is_found(client):
     assert found["D"] == pytest.approx(1.1, rel=0.01)
 
 
+@pytest.mark.heavy
 def test_a_steady_state_tells_a_wrong_D_from_upwinding(client):
     wrong, coarse = (client("steady-1d", 64, t_end=3000, **how) for how in ({"D": 1.1}, {"upwind": True}))
     assert {m.kind for m in check(wrong, "steady-1d").mistakes} == {"D", "interaction"}

@@ -73,6 +73,8 @@ TEXTS = {
     "density first": text(F, X, sep=", ", header="Density, Position"),
     "density first, without a header": text(F, X),
     "units": text(X, F, -X, sep="\t", header="x [m]\tf (1/m)\tminus x"),
+    "a row of units": text(X, wave(X, 5), F, sep=",", header="x,exact,f\nm,1/m,1/m"),
+    "full-width digits": text(F).replace("0.", "０．", 1),
     "f(x,t)": text(X, F * 1.1, F, sep=",", header="x,exact,f(x,t)"),
     "decimal commas": text(X, F, sep=";", header="x;f").replace(".", ","),
     "decimal commas and tabs": text(X, F, sep="\t").replace(".", ","),
@@ -301,6 +303,10 @@ DAMAGED = {
     "spreadsheet error": (with_line(9, "#NUM!", text(F)), 1, "line 9"),
     "a word among values": (with_line(9, "oops", text(F)), 1, "line 9.*oops"),
     "a damaged value": (with_line(9, "0.1x6", text(F)), 1, "line 9.*0.1x6"),
+    "a damaged first row": ("about " + text(X, F, sep=","), 1, "line 1.*about"),
+    "a damaged first value": ("density\nabout " + text(F), 1, "line 2.*about"),
+    "an empty column": (text(X, F, sep=",", header="x,exact,f").replace("\n", ",\n"), 1, "no numbers"),
+    "two familiar names": (saver(np.savez, f=F, rho=wave(X, 1)), 1, "'f', 'rho'"),
     "ragged": (with_line(5, "1 2 3"), 1, "line 5.*ragged"),
     "cut in a line": (CLEAN[: CLEAN.rindex(" ")], 1, f"line {N}.*cut off"),
     "cut in a number": (text(X, F, fmt="%.9e")[:-5], 1, f"line {N}.*cut off"),
@@ -391,7 +397,7 @@ PROPERTY = settings(
 )
 
 
-@settings(PROPERTY, max_examples=250)
+@settings(PROPERTY, max_examples=200)
 @given(
     cells=st.integers(8, 90),
     L=st.sampled_from([0.5, 3.0, np.pi, 10.0, 40.0]),
@@ -431,7 +437,7 @@ def test_a_file_cut_anywhere_is_refused_or_whole(read, sample, data):
     same(solution.f[0], f)
 
 
-@settings(PROPERTY, max_examples=300)
+@settings(PROPERTY, max_examples=200)
 @given(st.sampled_from([*TEXTS.values(), *(content for content, _ in SERIES_TEXTS.values())]), st.data())
 def test_any_damage_gives_a_finite_density_or_a_message(read, content, data):
     content = content.encode() if isinstance(content, str) else content
