@@ -106,8 +106,8 @@ def branch(
         if amplitude <= 0:  # it has met another branch, and would come back as its own mirror image
             end = "another branch"
             break
-        stable = mark != "fold" and examine(state, shape[0], "verdict").stable
-        rows.append((state.D, state.Q, amplitude, state.energy, stable))
+        holds = mark != "fold" and examine(state, shape[0], "verdict").stable
+        rows.append((state.D, state.Q, amplitude, state.energy, holds))
         marked[mark].append(state.D)
         if progress and state.D < start.D_c and D_min < start.D_c:
             progress(min(1.0, math.log(start.D_c / state.D) / math.log(start.D_c / D_min)))

@@ -5,9 +5,10 @@ Inside this package a density p has mean 1, and V is in units of D. A 2D shape (
 
 import math
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from linkfield.errors import ConvergenceError
@@ -22,11 +23,11 @@ _TOO_SHARP = "the steady state is too sharp for the largest grid, or it collapse
 Shape = tuple[int, ...]
 
 
-def forward(values: Array) -> Array:
+def forward(values: Array) -> NDArray[Any]:
     return np.asarray(np.fft.rfft(values) if values.ndim == 1 else fft.rfft2(values))
 
 
-def backward(spectrum: Array, shape: Shape) -> Array:
+def backward(spectrum: NDArray[Any], shape: Shape) -> Array:
     return np.asarray(np.fft.irfft(spectrum, shape[0]) if len(shape) == 1 else fft.irfft2(spectrum, shape))
 
 
@@ -76,18 +77,24 @@ def grid_shape(cells: float, like: Shape) -> Shape:
 
 
 class Gibbs:
-    """The density p = exp(u)/Z, for a model whose own D is set to 0."""
+    """The density p = exp(u)/Z, for a model whose own D is set to 0.
 
-    def __init__(self, model: Model, D: float, u: Array) -> None:
-        self.model, self.D, self.u = model, D, u - u.max()
+    A pattern that `repeats` in the box feels only its own harmonics, so round-off cannot break its period.
+    """
+
+    def __init__(self, model: Model, D: float, u: Array, repeats: int = 1) -> None:
+        self.model, self.D, self.repeats = model, D, repeats
+        self.u: Array = u - u.max()
         self.V = coefficients(model, u.shape) / D
+        if repeats > 1:
+            self.V *= sum(k % repeats for k in modes(u.shape)) == 0
         self.range = -float(self.u.min())
         self.amplitude = min(self.range, 1.0)
         if self.range < 1:  # near onset, keep the digits of p - 1
             bump = np.expm1(self.u)
             mean = float(bump.sum()) / u.size
             self.log_Z, self.departure = math.log1p(mean), (bump - mean) / (1 + mean)
-            self.p = 1 + self.departure
+            self.p: Array = 1 + self.departure
         else:
             bump = np.exp(self.u)
             mean = float(bump.sum()) / u.size
@@ -96,7 +103,7 @@ class Gibbs:
         self.felt = backward(self.V * forward(self.departure), u.shape)  # V*f/D
 
     def at(self, u: Array, D: float | None = None) -> "Gibbs":
-        return Gibbs(self.model, D or self.D, u)
+        return Gibbs(self.model, D or self.D, u, self.repeats)
 
     def refine(self) -> tuple["Gibbs", float]:
         """The same state on the next grid, and how much of V*f/D this grid misses."""
@@ -147,8 +154,8 @@ class Gibbs:
 
     @cached_property
     def leading(self) -> list[tuple[int, ...]]:
-        """The strongest wave vector and, unless the state is one-dimensional, the strongest at an angle to it."""
-        size, found = abs(forward(self.departure)), []
+        """The strongest wave vector and, if there is one, the strongest at an angle to it."""
+        size, found = abs(forward(self.departure)), list[tuple[int, ...]]()
         k = np.broadcast_arrays(*modes(self.u.shape))
         least = 1e-6 * size.max()
         while len(found) < size.ndim and size.max() > least:

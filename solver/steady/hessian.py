@@ -53,13 +53,13 @@ class Hessian:
     def _felt(self, g: Array) -> Array:
         self._full[self.support] = self.root * g
         if self._matrix is not None:
-            return self._matrix @ self._full
+            return np.asarray(self._matrix @ self._full)
         return backward(self.V * forward(self._full.reshape(self.p.shape)), self.p.shape).ravel()
 
     def lift(self, g: Array, force: Array | float) -> Array:
         """The change of log p for g. Where p is too small to divide by, it is force - V*(change of p)."""
         g = g * math.sqrt(self.p.size)
-        change = self.project(np.ravel(force) - self._felt(g))
+        change: Array = self.project(np.ravel(force) - self._felt(g))
         change[self.support] += (
             self.root * (g - self.root * change[self.support]) / (self.root**2 + 1e-4 * self.p.max())
         )

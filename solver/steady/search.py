@@ -28,18 +28,7 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
     """Go downhill from clusters and from lattices of the most unstable modes, and finish the best."""
     shape = first_grid(model)
     flat = Gibbs(model, D, np.zeros(shape))
-    found = [converge(flat.at(u), _ROUGH, True, work, steps=40).state for u in _starts(flat)]
-    tried_counts = {state.leading[0][0] for state in found if state.leading}
-    while (
-        model.dim == 1 and found
-    ):  # far from onset, the best number of clusters is not the first unstable one
-        (k,), *_ = min(found, key=lambda state: state.excess).leading or [(1,)]
-        if k == 1 or not (counts := {k - 1, k + 1} - tried_counts):
-            break
-        found += [converge(flat.at(wave(shape, j)), _ROUGH, True, work, steps=40).state for j in counts]
-        tried_counts |= counts
-    work.update(starts=len(found))
-    found = sorted((state for state in found if state.range > 0), key=lambda state: state.excess)
+    found = _candidates(flat, work)
     best, tried = Outcome(flat, True), list[Gibbs]()
     for state in found:
         doubt = 1e-3 * (abs(state.excess) + state.amplitude**2)
@@ -58,6 +47,24 @@ def lowest(model: Model, D: float, least_cells: int, work: Counter[str]) -> tupl
     raise ConvergenceError(
         f"no stable steady state was found at D = {D}: give a guess, such as the end of evolve"
     )
+
+
+def _candidates(flat: Gibbs, work: Counter[str]) -> list[Gibbs]:
+    """The patterns that the starts lead to, solved roughly and sorted by energy."""
+    starts, found, counts = _starts(flat), list[Gibbs](), set[int]()
+    while starts:
+        work.update(starts=len(starts))
+        ends = (converge(flat.at(u), _ROUGH, True, work, steps=40).state for u in starts)
+        found, starts = (
+            sorted([*found, *(end for end in ends if end.leading)], key=lambda end: end.excess),
+            [],
+        )
+        # Far from onset, the best number of clusters on a line may be none of those tried: try the next ones.
+        if flat.u.ndim == 1 and found and (k := found[0].leading[0][0]) > 1:
+            counts |= {state.leading[0][0] for state in found}
+            starts = [wave(flat.u.shape, j) for j in (k - 1, k + 1) if j not in counts]
+            counts |= {k - 1, k + 1}
+    return found
 
 
 def _alike(one: Gibbs, other: Gibbs) -> bool:

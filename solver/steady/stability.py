@@ -92,9 +92,9 @@ def examine(state: Gibbs, across: int, goal: Goal) -> Spectrum:
     p, u = (np.broadcast_to(values, shape) for values in (state.p, state.u))
     slack = 10 * (state.norm(state.defect) + state.noise) / (state.amplitude or 1)
     V = coefficients(state.model, shape) / state.D
-    if shape == state.u.shape or goal != "gap":
+    if goal != "gap" or (shape == state.u.shape and state.repeats == 1):
         return _spectrum(V, p, u, slack, goal)
-    gap = _spectrum(state.V, state.p, state.u, slack, goal).gap  # the error of stripes is striped too
+    gap = _spectrum(state.V, state.p, state.u, slack, goal).gap  # the error shares the state's symmetry
     return _spectrum(V, p, u, slack, "lowest")._replace(gap=gap)
 
 

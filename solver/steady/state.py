@@ -1,8 +1,10 @@
 """Steady states to twelve digits: `steady_state` and its result."""
 
 import cmath
+import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -116,7 +118,7 @@ def steady_state(
     if guess is None:
         (outcome, spectrum), start, given = lowest(bare, D, least, work), None, None
     else:
-        start = Gibbs(bare, D, _log_guess(model, guess, first_grid(bare)[0]))
+        start = Gibbs(bare, D, *_log_guess(model, guess, first_grid(bare)[0]))
         outcome, given = (
             _nearest(start, least, work),
             guess if isinstance(guess, str) else grid.digest(start.u),
@@ -139,24 +141,26 @@ def steady_state(
     )  # fmt: skip
 
 
-def _log_guess(model: Model, guess: grid.Density | Result, coarsest: int) -> Array:
-    """The logarithm of a guess, on the coarsest grid that holds it."""
+def _log_guess(model: Model, guess: Any, coarsest: int) -> tuple[Array, int]:
+    """The logarithm of a guess, on the coarsest grid that holds it, and how often it repeats in the box."""
     if isinstance(guess, Result):
-        if getattr(guess, "density", None) is None:
+        if (f := getattr(guess, "density", None)) is None:
             raise ValueError(f"guess is a {type(guess).__name__}, which has no density: give one that has")
-        guess = guess.density / (guess.density.mean() * model.volume)  # type: ignore[attr-defined]
+        guess = f / (f.mean() * model.volume)
     is_shape = isinstance(guess, str) or callable(guess)
     n = max(4 * coarsest, 4096 // model.dim**4) if is_shape else grid.cell_count(None, guess)
     f = grid.density(model, n, guess, "guess")
     if model.dim == 2 and np.ptp(f, axis=1).max() <= 1e-13 * f.max():
         f = f[:, :1]
-    shape = grid_shape(coarsest, f.shape)
+    present = abs(forward(f)) > 1e-9 * f.sum()
+    repeats = math.gcd(*(int(j) for k in np.broadcast_arrays(*modes(f.shape)) for j in np.unique(k[present])))
+    shape = grid_shape(max(coarsest, 6 * repeats), f.shape)
     while (
         shape[0] < min(n, 8 * coarsest) and np.std(resample(resample(f, shape), f.shape) - f) > 1e-2 * f.std()
     ):
         shape = grid_shape(1.3 * shape[0], shape)
     f = resample(f, shape)
-    return np.asarray(np.log(np.maximum(f, max(-2 * f.min(), 1e-12 * f.max()))))
+    return np.log(np.maximum(f, max(-2 * f.min(), 1e-12 * f.max()))), repeats or 1
 
 
 def _nearest(start: Gibbs, cells: int, work: Counter[str]) -> Outcome:
@@ -176,7 +180,8 @@ def _nearest(start: Gibbs, cells: int, work: Counter[str]) -> Outcome:
     best = converge(shaped if converged else start, 1e-3, False, work, steps=40)
     if distance(best) > 0.3 * start.p.std():
         relaxed = converge(start, 1e-3, True, work)
-        best = best if distance(best) < 0.7 * distance(relaxed) else relaxed
+        strayed = best.state.range > 0 and _describe(best.state)[1] != _describe(start)[1]
+        best = relaxed if strayed or distance(best) >= 0.7 * distance(relaxed) else best
         if (outcome := converge(best.state, TOLERANCE, False, work, cells)).converged:
             return outcome
         return converge(best.state, TOLERANCE, True, work, cells)
@@ -195,7 +200,7 @@ def _error(outcome: Outcome, spectrum: Spectrum) -> float:
 
 
 def _placed(state: Gibbs, start: Gibbs | None) -> Gibbs:
-    """Undo the drift of the iterations: put a peak at 0, or give the leading modes the phases of the guess."""
+    """Undo the iterations' drift: put a peak at 0, or give the leading modes the guess's phases."""
     angles = []
     for k in state.leading:
         own = state.component(k)

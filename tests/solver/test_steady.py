@@ -79,6 +79,17 @@ def test_all_three_states_of_the_hysteresis_window():
     assert upper.energy < flat.energy < middle.energy
 
 
+def test_a_guess_keeps_its_period():
+    state = lf.steady_state(M1.replace(D=0.0034), "exp(3*cos(2*pi*x/L))")  # far apart, and free to slide
+    half = lf.steady_state(lf.Model(L=1.5, D=0.0034, nu_f=0.5))  # one of the two, in half the box
+    assert (state.mode, state.stable) == (2, False)
+    assert abs(state.at(half.x + 3) - half.density / 2).max() / state.density.max() < state.error < 1e-12
+
+
+def test_a_mild_guess_does_not_stray_to_another_mode():
+    assert lf.steady_state(lf.Model(dim=2, D=0.003), "2 + cos(pi*x/L)").mode == (1, 0)
+
+
 def test_the_uniform_state_when_asked_for():
     state = lf.steady_state(M1, "1")
     assert (state.Q, state.stable, state.pattern, state.mode) == (0, False, "uniform", None)

@@ -2,7 +2,6 @@
 
 from functools import partial
 
-
 from linkfield.verification.suite import Task
 
 

@@ -6,7 +6,7 @@ import linkfield as lf
 from linkfield.model import Model
 from linkfield.verification import interaction
 from linkfield.verification.steady import precise
-from linkfield.verification.symbolic import expansion
+from linkfield.verification.symbolic import expansion, transform
 from linkfield.verification.verdicts import Check, at_most, close, holds
 
 _TERMS = 50  # cosines; they give 14 digits of D on the branch of ell = 0.3 above D = 0.038
@@ -76,7 +76,7 @@ def slopes() -> list[Check]:
         form, vectors = expansion.normal_form(model.dim), [(1, 0), (2, 0), (1, 1)][: model.dim + 1]
         V = interaction.transform(model, np.pi / model.L * np.hypot(*np.transpose(vectors))) / model.volume
         values = {expansion.mode(*k[: model.dim]): value for k, value in zip(vectors, V, strict=True)}
-        values |= {expansion.L: model.L, expansion.D: -V[0], expansion.growth: (np.pi / model.L) ** 2}
+        values |= {transform.L: model.L, expansion.D: -V[0], expansion.growth: (np.pi / model.L) ** 2}
         theory = expansion.pattern(pattern or "stripes", form.own, form.other)
         slope = 4 * float(theory.intensity.subs(values))
         found = lf.branch(model, D_min=-V[0] * 0.9999, pattern=pattern, step=0.3)

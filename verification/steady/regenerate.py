@@ -21,7 +21,7 @@ from linkfield.verification.steady import precise
 
 Row = dict[str, Any]
 
-AGREEMENT = 1e-8  # in Q: a run that stops at xi* = 1e-12 is that far from its end, over |D - D_c| >= 2e-5
+AGREEMENT = 1e-8  # in Q: what is left of a decaying mode at xi* = 1e-12, when |D - D_c| is 4e-5
 PRECISE = {"1d-super": ("super-1", "super-5", "super-10"), "1d-sub": ("sub-1", "sub-11")}
 _M2 = Model(dim=2, R=2.7, ell=0.81, D=0.6156)
 PROFILES = {
@@ -41,7 +41,7 @@ _BUMP = {1: "exp(3*cos(pi*x/L))", 2: "exp(cos(pi*x/L) + cos(pi*y/L))"}
 
 
 def model_of(row: Row) -> Model:
-    return Model(dim=int(row["dim"]), **{name: float(row[name]) for name in ("L", "R", "ell", "D")})
+    return Model(int(row["dim"]), float(row["L"]), float(row["R"]), float(row["ell"]), float(row["D"]))
 
 
 def _confirm(what: object, difference: Any, tolerance: Any) -> None:
