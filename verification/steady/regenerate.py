@@ -79,7 +79,8 @@ def tables() -> Iterator[Row]:
             "Q_printed": row["Q"], "Q": state.Q, "energy": state.energy, "stable": int(state.stable),
             "error": f"{state.error:.1e}", "pattern": state.pattern,
             "Q_finite_volume": run.Q, "energy_finite_volume": run.energy, "Q_mpmath": "",
-            "Q_lowest": lowest.Q, "Q_lowest_finite_volume": rival.Q, "Q_stripes": "", "Q_stripes_finite_volume": "",
+            "Q_lowest": lowest.Q, "Q_lowest_finite_volume": rival.Q,
+            "Q_stripes": "", "Q_stripes_finite_volume": "",
         }  # fmt: skip
         if model.dim == 2:
             run = _flow(model, None)
