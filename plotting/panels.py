@@ -42,7 +42,7 @@ def density(
         values = np.maximum(f.T, low) if log else f.T
         image = axes.imshow(values, style.MAP, norm, origin="lower", extent=(-L, L, -L, L))
         if axes.get_ylabel() != "y":  # the later frames of an animation keep the first one's bar
-            axes.figure.colorbar(image, ax=axes, label=name)
+            style.colour_bar(axes, image, name)
         axes.set(ylabel="y")
         axes.grid(False)
         return image
@@ -90,7 +90,7 @@ def particles(axes: Axes, model: Model, positions: Array, links: Any, reach: flo
     faint = float(np.clip(12 / np.sqrt(len(drawn) + 1), 0.12, 0.9))
     lines = LineCollection(list(paths), colors=style.RED, linewidths=0.3 + faint, alpha=faint)
     axes.add_collection(lines, autolim=False)
-    size = float(np.clip(70 / np.sqrt(len(dots)), 0.9, 5))
+    size = float(np.clip(50 / np.sqrt(len(dots)), 0.9, 5))
     y = dots[:, 1] if model.dim == 2 else np.zeros(len(dots))
     (points,) = axes.plot(dots[:, 0], y, "o", color=style.BLUE, markersize=size, markeredgewidth=0)
     for artist in lines, points:

@@ -67,9 +67,10 @@ def plot(
     if quantity is not None and kind != "Sweep":
         raise ValueError(f"quantity = {quantity!r} chooses among a sweep's values: leave it out for a {kind}")
     if (moving or time is not None) and not result.snapshots:
+        wish = f"output = {str(path)!r}" if moving else f"time = {time}"
         raise ValueError(
-            f"{f'output = {str(path)!r}' if moving else f'time = {time}'} needs snapshots, and this result has "
-            "none: run evolve, simulate or kinetic with save_every (--save-every) and a .nc output"
+            f"{wish} needs snapshots, and this result has none: "
+            "run evolve, simulate or kinetic with save_every (--save-every) and a .nc output"
         )
     if moving and (time is not None or figure is not None):
         raise ValueError(f"output = {str(path)!r} is an animation: leave out time and figure")

@@ -23,7 +23,7 @@ def views(result: Any) -> list[str]:
 def _values(model: Any, state: State, view: str) -> Array:
     if view == "histogram":  # with enough particles in a bin that the noise does not hide the pattern
         n = len(state["positions"])
-        bins = np.clip(1.5 * n**0.5, 10, 200) if model.dim == 1 else np.clip((n / 12) ** 0.5, 6, 128)
+        bins = np.clip(1.5 * n**0.5, 10, 200) if model.dim == 1 else np.clip((n / 12) ** 0.5, 16, 128)
         return np.asarray(lf.histogram(model, state["positions"], int(bins)))
     return np.asarray(state[view])
 

@@ -65,6 +65,10 @@ def legend(axes: Axes, **options: Any) -> None:
     axes.legend(**{"fontsize": "small", "framealpha": 0.85, "edgecolor": "none", **options})
 
 
+def colour_bar(axes: Axes, image: Any, label: str) -> None:
+    axes.figure.colorbar(image, cax=axes.inset_axes((1.04, 0, 0.05, 1)), label=label)
+
+
 def literal(value: Any, longest: int = 60) -> str:
     """A short text for a value, in which Matplotlib finds no mathematics."""
     text = f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -46,7 +46,9 @@ def draw(result: Any, sheet: Any, quantity: str, log: bool) -> tuple[Any, str]:
         else:
             _curves(axes, along, *(array.reshape(len(mean), -1).T for array in part))
             axes.set(ylabel=style.symbol(quantity))
-            if log and (part[0] > 0).any():
+            if axes is not places[0]:
+                axes.sharey(places[0])
+            if log and (mean > 0).any():
                 axes.set_yscale("log")
         fixed = {name: points[i] for (name, points), i in zip(along[2:], index, strict=True)}
         axes.set_title(style.assignments(fixed), size="medium")
@@ -70,8 +72,9 @@ def _axis(axes: Axes, which: str, name: str, points: Any) -> Any:
         axis = getattr(axes, f"{which}axis")
         axis.set_ticks(range(len(points)), [style.literal(text, 18) for text in points], size="small")
         return np.arange(len(points))
-    if len(points) > 2 and points[0] > 0 and np.diff(points).max() > 3.5 * np.diff(points).min():
-        if np.ptp(np.diff(np.log(points))) < np.diff(np.log(points)).mean():  # nearly geometric
+    if len(points) > 2 and points[0] > 0:
+        gaps, ratios = np.diff(points), np.diff(np.log(points))
+        if gaps.max() > 3.5 * gaps.min() and np.ptp(ratios) < ratios.mean():  # nearly geometric
             axes.set(**{f"{which}scale": "log"})
     return points
 
@@ -105,9 +108,7 @@ def _map(
     scale = {"vmin": known.min(), "vmax": known.max(), "norm": "log" if log else None} if known.size else {}
     edges = _edges(x, axes.get_xscale() == "log"), _edges(y, axes.get_yscale() == "log")
     axes.grid(False)
-    axes.figure.colorbar(
-        axes.pcolormesh(*edges, mean.T, cmap=style.MAP, rasterized=True, **scale), label=name
-    )
+    style.colour_bar(axes, axes.pcolormesh(*edges, mean.T, cmap=style.MAP, rasterized=True, **scale), name)
     if failed.any():
         i, j = np.nonzero(failed)
         axes.plot(x[i], y[j], "x", color="black", markersize=4, label="failed")
