@@ -8,6 +8,7 @@ __getattr__, __all__ = exports(
         "verdicts": "Check",
         "suite": "GROUPS Report verify",
         "studies": "study stored_study",
+        "gallery": "figures",
         "properties": "property_tests",
         "manufactured": "Manufactured manufacture",
         "falsify": "for_all",

@@ -32,9 +32,14 @@ def _coefficients(ratio: float, alpha: float, sign: int) -> float:
     return float(found.c + sign * found.d)
 
 
-def one_dimension() -> list[Check]:
+def landmarks() -> tuple[float, float]:
+    """ℓ_c, beyond which the 1D uniform state is always stable, and ℓ*, where the transition changes kind."""
     ell_c = _root(lambda ell: lf.Model(ell=ell).V_hat(1), 0.3, 0.6)
-    ell_star = _root(lambda ell: _line(ell).c, 0.3, 0.49)
+    return ell_c, _root(lambda ell: _line(ell).c, 0.3, 0.49)
+
+
+def one_dimension() -> list[Check]:
+    ell_c, ell_star = landmarks()
     pi, root2 = math.pi, math.sqrt(2)
     closed_c = 0.75 * (4 - pi) * (root2 + 1) / pi
     closed_star = 0.75 * ((pi - 4) * root2 + 2) / (pi * (root2 - 1))
