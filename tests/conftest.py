@@ -1,5 +1,6 @@
 import pytest
 
+import linkfield as lf
 from linkfield.cli import main
 
 
@@ -15,3 +16,13 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def same_files():
+    """Whether files hold exactly the same results. Their bytes may differ: older h5py stamps the time."""
+
+    def same(first, *others):
+        return all(lf.load(path).to_xarray().identical(lf.load(first).to_xarray()) for path in others)
+
+    return same

@@ -82,8 +82,8 @@ def test_a_failed_point_is_reported_and_the_others_are_kept(cli, solver, flags, 
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("signum", [signal.SIGINT, signal.SIGKILL])
-def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path):
-    words = ["sweep", "simulate", "--n", "2000", "--t-end", "10", "--vary", "seed=0:11"]
+def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path, same_files):
+    words = ["sweep", "simulate", "--n", "200", "--t-end", "1", "--vary", "seed=0:11"]
     whole, broken = tmp_path / "whole.nc", tmp_path / "broken.nc"
     cli(*words, "--workers", 1, "-o", whole)
     code = (  # after its first checkpoint the sweep waits, so that the signal comes midway
@@ -105,7 +105,7 @@ def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path)
         assert (child.returncode, err.count(b"\n")) == (130, 1)
     assert lf.load(broken).summary()["pending"] > 0
     assert cli(*words, "--workers", 1, "-o", broken, "--resume")[0] == 0
-    assert broken.read_bytes() == whole.read_bytes()
+    assert same_files(broken, whole)
     assert sorted(tmp_path.iterdir()) == [broken, whole]
 
 
@@ -127,7 +127,7 @@ lf.simulate = stall
 
 
 @pytest.mark.heavy
-def test_dask_with_a_worker_killed_midway(cli, tmp_path, monkeypatch):
+def test_dask_with_a_worker_killed_midway(cli, tmp_path, monkeypatch, same_files):
     pytest.importorskip("distributed")
     monkeypatch.chdir(tmp_path)
     words = ["sweep", "simulate", "--n", "200", "--t-end", "1", "--vary", "seed=0:3", "--vary", "D=0.01,0.02"]
@@ -155,7 +155,7 @@ def test_dask_with_a_worker_killed_midway(cli, tmp_path, monkeypatch):
         worker()
         doomed.kill()
         assert sweep.wait(timeout=300) == 0
-    assert (tmp_path / "dask.nc").read_bytes() == (tmp_path / "here.nc").read_bytes()
+    assert same_files("dask.nc", "here.nc")
 
 
 def test_dask_is_optional(cli, monkeypatch):

@@ -56,7 +56,7 @@ def names(folder):
 
 
 @pytest.mark.parametrize("name", RUNS)
-def test_ctrl_c_and_resume_give_the_same_file(name, tmp_path):
+def test_ctrl_c_and_resume_give_the_same_file(name, tmp_path, same_files):
     run = partial(RUNS[name], save_every=0.3)
     whole = run(output="whole.nc")
     for at in (2, 1):
@@ -74,7 +74,7 @@ def test_ctrl_c_and_resume_give_the_same_file(name, tmp_path):
     resumed = run(output="broken.nc", resume=True, progress=fractions.append)
     assert fractions[0] > stopped.t / 2  # it did not start again
     assert resumed.to_xarray().identical(whole.to_xarray())
-    assert (tmp_path / "broken.nc").read_bytes() == (tmp_path / "whole.nc").read_bytes()
+    assert same_files("broken.nc", "whole.nc")
     assert names(tmp_path) == ["broken.nc", "whole.nc"]
 
 
@@ -154,7 +154,7 @@ lf.{solver}(lf.{model!r}, **{options!r}, output="broken.nc", save_every=0.3)
         ("evolve_kinetic", LINE, {"cells": 16, "epsilon": 0.5}, signal.SIGKILL, 3),
     ],
 )
-def test_a_signal_in_the_middle_of_a_write(solver, model, options, signum, write, tmp_path):
+def test_a_signal_in_the_middle_of_a_write(solver, model, options, signum, write, tmp_path, same_files):
     options = {**options, "t_end": 2.0}
     run = partial(getattr(lf, solver), model, **options, save_every=0.3)
     run(output="whole.nc")
@@ -172,7 +172,7 @@ def test_a_signal_in_the_middle_of_a_write(solver, model, options, signum, write
         assert stopped.partial
         assert stopped.snapshots[1]["Q"] == lf.load("whole.nc").snapshots[1]["Q"]
     run(output="broken.nc", resume=True)
-    assert (tmp_path / "broken.nc").read_bytes() == (tmp_path / "whole.nc").read_bytes()
+    assert same_files("broken.nc", "whole.nc")
     assert names(tmp_path) == ["broken.nc", "whole.nc"]
 
 
@@ -232,6 +232,7 @@ def test_bad_control_is_refused_before_any_step(control, message, tmp_path):
 def test_a_failed_run_leaves_no_answer_and_gives_back_the_earlier_file(tmp_path):
     run = partial(lf.evolve, LINE, cells=24, t_end=50.0, save_every=10.0, output="run.nc")
     whole = run()
+    expected = whole.to_xarray()
     before, limit = (tmp_path / "run.nc").read_bytes(), whole.stats["steps"] - 3
     with pytest.raises(lf.ConvergenceError):
         run(max_steps=limit, callback=lambda t, f: None)
@@ -245,8 +246,7 @@ def test_a_failed_run_leaves_no_answer_and_gives_back_the_earlier_file(tmp_path)
     with pytest.raises(lf.ConvergenceError):
         run(max_steps=limit)
     assert lf.load("run.nc").partial
-    run(resume=True)
-    assert (tmp_path / "run.nc").read_bytes() == before
+    assert run(resume=True).to_xarray().identical(expected)
 
 
 def test_a_checkpoint_whose_snapshots_are_gone_opens_but_does_not_resume(monkeypatch, tmp_path):

@@ -25,13 +25,13 @@ def test_each_point_is_the_solvers_own_result():
 
 
 @pytest.mark.heavy
-def test_every_engine_gives_the_same_file(tmp_path):
+def test_every_engine_gives_the_same_file(tmp_path, same_files):
     spawn = multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(3) as threads, ProcessPoolExecutor(1, spawn) as processes:
         engines = [{"workers": 1}, {"workers": 2}, {"executor": threads}, {"executor": processes}]
         for k, engine in enumerate(engines):
             seeds(output=tmp_path / f"{k}.nc", **engine)
-    assert len({path.read_bytes() for path in tmp_path.iterdir()}) == 1
+    assert same_files(*tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".csv"])
@@ -58,7 +58,7 @@ def test_failures_and_warnings_are_recorded_at_their_points(suffix, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["study.nc", "study.csv"])
-def test_ctrl_c_keeps_the_points_that_have_ended(name, tmp_path):
+def test_ctrl_c_keeps_the_points_that_have_ended(name, tmp_path, same_files):
     def ctrl_c(fraction):
         if fraction > 0.3:
             raise KeyboardInterrupt
@@ -76,7 +76,7 @@ def test_ctrl_c_keeps_the_points_that_have_ended(name, tmp_path):
     seeds(workers=1, output=path, resume=True, progress=fractions.append)
     assert fractions == [3 / 6, 4 / 6, 5 / 6, 1]
     seeds(workers=1, output=whole)
-    assert path.read_bytes() == whole.read_bytes()
+    assert same_files(path, whole)
     assert not seeds(workers=1, output=path, resume=True, progress=pytest.fail).partial
 
 
