@@ -28,6 +28,7 @@ MAX_POINTS = 10**6
 
 _MODEL = [item.name for item in fields(Model)]
 _TEXTS = ("status", "reason", "warning")
+_NEUTRAL = ("threads", "callback")  # options that are no part of what a sweep is
 _CERTAIN = ("ValueError", "ConvergenceError")  # failures that a second try would only repeat
 
 
@@ -104,11 +105,11 @@ def sweep(
     """
     given = getattr(solver, "__name__", solver)
     name = choice("solver", {value: key for key, value in SOLVERS.items()}.get(given, given), SOLVERS)  # type: ignore[arg-type]
-    axes = _axes(name, vary, options)
+    axes = _axes(vary, options)
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     fixed = vars(model or Model()) | options
     settings = {"solver": name, "vary": axes}
-    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in (*_MODEL, "threads")}
+    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in (*_MODEL, *_NEUTRAL)}
     first = first_model(fixed, points)
     rows: dict[int, dict[str, Any]] = {}
 
@@ -123,7 +124,7 @@ def sweep(
 
     def keep(now: bool = False) -> None:
         nonlocal saved
-        if file and (len(rows) > saved or not file.written) and (now or file.due()):
+        if file and (len(rows) > saved or (now and not file.written)) and (now or file.due()):
             interrupts.force = False
             file.checkpoint(result(), {})
             saved, interrupts.force = len(rows), not now
@@ -138,6 +139,8 @@ def sweep(
         try:
             with interrupts.impatient():
                 for k, outcome in outcomes:
+                    if isinstance(outcome, _Misnamed):
+                        raise ValueError(str(outcome))
                     rows[todo[k]] = _failure(outcome) if isinstance(outcome, Exception) else outcome
                     if progress:
                         progress(len(rows) / len(points))
@@ -150,14 +153,10 @@ def sweep(
         return file.finish(result(), interrupts.check) if file else result()
 
 
-def _axes(solver: str, vary: Any, options: dict[str, Any]) -> dict[str, list[Any]]:
-    """Check the names, and return the values of each varied parameter as plain numbers or strings."""
-    own = inspect.signature(getattr(linkfield, SOLVERS[solver])).parameters
-    known = [*_MODEL, *(name for name in own if name not in ("model", "control"))]
+def _axes(vary: Any, options: dict[str, Any]) -> dict[str, list[Any]]:
+    """The values of each varied parameter as plain numbers or strings."""
     if not isinstance(vary, Mapping) or not vary:
         raise ValueError(f"vary = {vary!r}: give the values of some parameters, as in {{'D': [0.03, 0.04]}}")
-    for name in [*vary, *options]:
-        choice(f"parameter of {solver}", name, known)
     axes = {}
     for name, given in vary.items():
         listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
@@ -228,11 +227,19 @@ class _Warnings:
 _WARNINGS = _Warnings()
 
 
+class _Misnamed(ValueError):
+    """No such parameter. Workers check that, or their start would wait for this process to import Numba."""
+
+
 def _solve(solver: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    function = getattr(linkfield, SOLVERS[solver])
+    own = [name for name in inspect.signature(function).parameters if name not in ("model", "control")]
+    if unknown := [name for name in arguments if name not in (*_MODEL, *own)]:
+        raise _Misnamed(f"{solver} has no parameter {unknown[0]!r}: choose from {', '.join(_MODEL + own)}")
     model = first_model(arguments, [{}])
     with _WARNINGS.collect() as warned:
         options = {name: value for name, value in arguments.items() if name not in _MODEL}
-        result = getattr(linkfield, SOLVERS[solver])(model, **options)
+        result = function(model, **options)
     found = result.summary()
     found |= {name: value for name, value in result.stats.items() if name not in found}
     row = {k: v if isinstance(v, str) else float(cast(Any, v)) for k, v in found.items() if np.isscalar(v)}

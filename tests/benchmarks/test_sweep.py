@@ -11,7 +11,7 @@ def test_two_workers_against_one(race):
 
     def study(workers):
         vary = {"seed": range(16)}
-        return lf.sweep("simulate", lf.Model(), vary, n=20_000, t_end=60.0, dt=0.01, workers=workers)
+        return lf.sweep("simulate", lf.Model(), vary, n=20_000, t_end=40.0, dt=0.01, workers=workers)
 
     result = race("sweep, 2 workers against 1", lambda: study(2), lambda: study(1), at_least=1.7, rounds=2)
     assert result.summary()["done"] == 16

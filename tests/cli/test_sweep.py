@@ -163,3 +163,11 @@ def test_dask_is_optional(cli, monkeypatch):
     status, _, err = cli("sweep", "evolve", "--vary", "D=0.1", "--scheduler", "tcp://127.0.0.1:8786")
     assert status == 2
     assert "[dask]" in err
+
+
+@pytest.mark.heavy
+def test_workers_do_not_wait_for_their_parent_to_import_numba():
+    code = "import sys; from linkfield import cli; print(cli.main(), 'numba' in sys.modules)"
+    words = [*PARTICLES[:-1], "2", "--vary", "seed=0,1"]
+    out = subprocess.check_output([sys.executable, "-c", code, *words], text=True, timeout=300)
+    assert out.splitlines()[-1] == "0 False"
