@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -64,7 +64,8 @@ def run_tasks(
                     index, future = finished.get(timeout=0.1)
                     break
                 idle()
-            yield index, _outcome(future.result)
+            lost = CancelledError("the executor gave this task up; has its scheduler stopped?")
+            yield index, lost if future.cancelled() else _outcome(future.result)
 
 
 def _one_thread() -> Any:
