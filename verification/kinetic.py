@@ -26,6 +26,7 @@ def tasks() -> dict[str, Task]:
         "manufactured, springs": partial(manufactured, None),
         "manufactured, another potential": partial(manufactured, "-cos(2*r)/2"),
         "resting links": resting,
+        "stretched links break": breaking,
         "macro limit": macro_limit,
         "links of a macro result": macro_links,
         "properties": properties,
@@ -73,6 +74,13 @@ def resting() -> list[Check]:
         ),
         at_most("lengths of resting links", np.abs(lengths).max(), 6e-3, note="dx² max|w''|/4"),
     ]
+
+
+def breaking() -> list[Check]:
+    """Links between all pairs break within far less than a step. A multistep formula alone undershoots."""
+    solve = partial(lf.evolve_kinetic, MODEL, 1e-3, 16, "2 + cos(pi*x/L)", links=1, rtol=1e-4)
+    least = min(solve(t).link_density.min() for t in (1e-4, 2e-4, 4e-4))
+    return [at_least("least link density, just after stretched links break", least, 0, note="exact")]
 
 
 def macro_limit() -> list[Check]:

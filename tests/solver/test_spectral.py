@@ -68,7 +68,7 @@ def test_voids_below_round_off():
     gaussian = np.exp(-(run.x**2) / model.D) / np.sqrt(np.pi * model.D)
     assert abs(run.density - gaussian).max() < 1e-10 * gaussian.max()
     assert np.isfinite(run.history.energy).all()
-    with pytest.raises(lf.ConvergenceError, match="stopped changing.*Give t_end"):
+    with pytest.raises(lf.ConvergenceError, match=r"stopped changing.*Give t_end"):
         spectral(model, 96, initial=start)
 
 

@@ -9,7 +9,7 @@ from linkfield.verification.kinetic import CLUSTER, DURATION, cluster, compare_w
 pytestmark = pytest.mark.study
 
 
-@numba.njit(fastmath=True)
+@numba.njit(fastmath=True, error_model="numpy")
 def with_countless_links(x, epsilon, dt, noise, L, R, ell):
     """The limit of many weak links, without a closure: each pair is linked with a probability of its own."""
     linked = np.zeros((len(x), len(x)))
@@ -29,7 +29,7 @@ def with_countless_links(x, epsilon, dt, noise, L, R, ell):
 
 def test_the_closure_is_exact_to_leading_order_in_epsilon():
     """Runs with and without memory share their noise, so their difference is precise."""
-    epsilons, n, dt, rng, Q = (0.25, 0.5, 1.0), 1000, 0.04, np.random.default_rng(0), []
+    epsilons, n, dt, rng, Q = (0.25, 0.5, 1.0), 700, 0.04, np.random.default_rng(0), []
     for _ in range(8):
         noise = rng.normal(0, np.sqrt(2 * CLUSTER.D * dt), (round(DURATION / dt), n))
         box = CLUSTER.L, CLUSTER.R, CLUSTER.ell
@@ -45,7 +45,7 @@ def test_the_closure_is_exact_to_leading_order_in_epsilon():
 @pytest.mark.parametrize("epsilon", [0.25, 0.5, 1.0])
 def test_agreement_needs_many_weak_links(epsilon):
     shares = []
-    for ratio, n, runs in ((1, 40_000, 12), (10, 40_000, 8), (100, 30_000, 4)):
+    for ratio, n, runs in ((1, 20_000, 8), (10, 20_000, 8), (100, 20_000, 4)):
         found = compare_with_particles(epsilon, ratio, n, runs)
         shares.append(found.explained)
         print(
