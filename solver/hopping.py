@@ -16,8 +16,8 @@ from linkfield.potential import Array
 def resolve(forth: Array, back: Array, s: float, b: Array) -> None:
     """Overwrite each column of b with (s - A)⁻¹ b.
 
-    This is elimination round the ring without a subtraction (Grassmann, Taksar and Heyman), which keeps
-    signs and totals however long the step.
+    The elimination goes round the ring and builds each pivot from the rates that leave its cell. With no
+    subtraction anywhere, it keeps signs and totals however long the step.
     """
     last, columns = len(b) - 1, range(b.shape[1])
     pivot, from_last, leak = np.empty(len(b)), np.empty(len(b)), np.full(len(b), s)

@@ -78,7 +78,8 @@ def _pairs(model: Model, f: Array) -> tuple[Array, Array, float]:
     """The distinct wavenumbers of the autocorrelation of f, its power at each, and ∬ f f χ."""
     k2 = np.rint(fft.fftfreq(len(f)) * len(f)).astype(int) ** 2
     distinct, index = np.unique(k2 if f.ndim == 1 else np.add.outer(k2, k2), return_inverse=True)
-    power = np.bincount(index.ravel(), model.volume * np.abs(fft.fftn(f, norm="forward")).ravel() ** 2)
+    spectrum = model.volume * np.abs(fft.fftn(f, norm="forward")) ** 2
+    power = np.bincount(index.ravel(), spectrum.ravel()).astype(float)
     q, R = np.pi / model.L * np.sqrt(distinct), model.R
     if model.dim == 1:
         return q, power, float(2 * R * power @ np.sinc(q * R / np.pi))

@@ -99,7 +99,10 @@ def macro_limit() -> list[Check]:
 def macro_links() -> list[Check]:
     """For f ∝ 1 + a cos(qx), pairs a distance r apart have the weight 1 + (a²/2) <cos(q r cos θ)>."""
     checks, q, r = [], np.pi / MODEL.L, 0.6
-    shells = {1: lambda r: 2 + 0.64 * np.cos(q * r), 2: lambda r: np.pi * r * (2 + 0.64 * special.j0(q * r))}
+    shells: dict[int, Callable[[float], Any]] = {
+        1: lambda r: 2 + 0.64 * np.cos(q * r),
+        2: lambda r: np.pi * r * (2 + 0.64 * special.j0(q * r)),
+    }
     for dim, shell in shells.items():
         model, pairs = MODEL.replace(dim=dim), integrate.quad(shell, 0, MODEL.R)[0]
         run = lf.evolve(model, 30, "1 + 0.8*cos(pi*x/L + 1)", t_end=0)
