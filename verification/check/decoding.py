@@ -164,7 +164,7 @@ class _Rows:
         width, usual_gaps = max(kinds, key=lambda kind: kinds[kind] * (kind[0] - kind[1]))
         keep = (counts == width) & (gaps <= usual_gaps)
         first, last = np.flatnonzero(keep)[[0, -1]]
-        for row in np.flatnonzero(~keep):
+        for row in np.flatnonzero(~keep).tolist():
             if self._is_prose(at[row]) and (counts[row] != width or not first < row < last):
                 continue  # a title, a header or a footer
             if counts[row] == width:

@@ -165,7 +165,7 @@ def _repeats_its_end(f: Array, axis: int, hints: Hints) -> bool:
     """Symmetric data on centres have equal ends too, so it is the mass that tells."""
     if f.shape[axis] <= MIN_CELLS or np.abs(f.take(0, axis) - f.take(-1, axis)).max() > 1e-6 * f.max():
         return False
-    trimmed = f[(0, *[slice(-1)] * hints.model.dim)]
+    trimmed = f[0, :-1] if f.ndim == 2 else f[0, :-1, :-1]
     excess = [abs(part.mean() * hints.model.volume - 1) for part in (f[0], trimmed)]
     return bool(excess[0] > 2e-6 and excess[1] < 0.02 * excess[0])
 

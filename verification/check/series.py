@@ -36,7 +36,7 @@ class Series:
         for axis in reversed(axes or list(map(Axis, f.shape))):
             k = np.arange(-(axis.cells // 2), axis.cells // 2 + 1)
             share = np.where(2 * np.abs(k) == axis.cells, 0.5, 1.0)  # the shortest wave is its own alias
-            c = np.moveaxis(c[..., k % axis.cells] * share / _weights(k * 1.0, axis, averages), -1, 0)
+            c = np.moveaxis(c[..., k % axis.cells] * share / _weights(k.astype(float), axis, averages), -1, 0)
         return cls(c)
 
     @property
