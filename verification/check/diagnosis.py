@@ -202,7 +202,7 @@ class _Trial:
         if side:
             text += f", or with any {'larger' if side > 0 else 'smaller'} factor"
         elif (
-            nearest != 1
+            nearest in (0.5, 2)
             and 0.003 < abs(factor / nearest - 1) < 0.15
             and self.left(self.solve(kind, nearest)) * self.error < own * max(1, factor)
         ):

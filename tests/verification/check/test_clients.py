@@ -76,5 +76,5 @@ def test_a_planted_mistake_is_named(tmp_path, old, new, kind, factor):
     grade = check(outputs(fortran(tmp_path, old, new), tmp_path, ".dat", [32]), "transient-2d")
     print("\n", grade.diagnosis)
     found = {mistake.kind: mistake.factor for mistake in grade.mistakes}
-    assert found[kind] == pytest.approx(factor, rel=0.02)  # the client's own error is larger at a smaller D
+    assert found[kind] == (factor and pytest.approx(factor, rel=0.005))  # its own error is some 1e-4
     assert len(found) == 1 or kind == "sign"  # which smooths, as a larger D does
