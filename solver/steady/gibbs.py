@@ -67,6 +67,11 @@ def wave(shape: Shape, k: ArrayLike) -> Array:
     return np.cos(_phase(shape, k))
 
 
+def component(values: Array, k: ArrayLike) -> complex:
+    """The mean of values exp(-i pi k.x/L)."""
+    return complex(np.mean(values * np.exp(-1j * _phase(values.shape, k))))
+
+
 def grid_shape(cells: float, like: Shape) -> Shape:
     """The smallest grid of 2^j or 3 2^j cells per axis that has this many, for stripes if `like` is."""
     n = min(base * 2 ** max(0, math.ceil(math.log2(cells / base))) for base in (2, 3))
@@ -162,10 +167,6 @@ class Gibbs:
             found.append(tuple(int(axis.flat[size.argmax()]) for axis in k))
             size = size * (k[0] * found[0][-1] != k[-1] * found[0][0])
         return found
-
-    def component(self, k: tuple[int, ...]) -> complex:
-        """The mean of (p - 1) exp(-i pi k.x/L)."""
-        return complex(np.mean(self.departure * np.exp(-1j * _phase(self.u.shape, k))))
 
     def turned(self, angles: list[float]) -> "Gibbs":
         """The state, translated so that the phases of its leading components grow by these angles."""

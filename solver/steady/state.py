@@ -1,10 +1,7 @@
 """Steady states to twelve digits: `steady_state` and its result."""
 
-import cmath
-import math
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,8 +12,9 @@ from linkfield.links import MacroLinks
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import Result, axes
-from linkfield.steady.gibbs import EPS, MAX_CELLS, Gibbs, forward, grid_shape, modes, resample
-from linkfield.steady.newton import TOLERANCE, Outcome, converge, newton
+from linkfield.steady.gibbs import EPS, MAX_CELLS, Gibbs, component, forward, modes, resample
+from linkfield.steady.guess import guessed, nearest, placed
+from linkfield.steady.newton import Outcome
 from linkfield.steady.search import first_grid, lowest
 from linkfield.steady.stability import Spectrum, examine
 
@@ -116,21 +114,19 @@ def steady_state(
     if least**model.dim > MAX_CELLS:
         raise ValueError(f"cells = {least} is too many: give at most {MAX_CELLS ** (1 / model.dim):.0f}")
     if guess is None:
-        (outcome, spectrum), start, given = lowest(bare, D, least, work), None, None
+        f, (outcome, spectrum) = None, lowest(bare, D, least, work)
     else:
-        start = Gibbs(bare, D, *_log_guess(model, guess, first_grid(bare)[0]))
-        outcome, given = (
-            _nearest(start, least, work),
-            guess if isinstance(guess, str) else grid.digest(start.u),
-        )
+        f, repeats = guessed(model, guess, first_grid(bare)[0])
+        outcome = nearest(bare, D, f, repeats, least, work)
         spectrum = examine(outcome.state, first_grid(bare)[0], "gap")
+    given = guess if f is None or isinstance(guess, str) else grid.digest(f)
     state = outcome.state
     if not outcome.converged:
         raise ConvergenceError(
             f"Newton's method stalled at D = {D}, with xi varying by {D * state.norm(state.defect):.2g}: "
             "give a closer guess, such as the end of evolve or the state at a nearby D"
         )
-    n, state = max(len(state.u), least), _placed(state, start)
+    n, state = max(len(state.u), least), placed(state, f)
     u = resample(state.u, (n,) * model.dim) - state.log_Z - np.log(model.volume)
     pattern, mode = _describe(state)
     return SteadyState(
@@ -139,53 +135,6 @@ def steady_state(
         error=_error(outcome, spectrum), pattern=pattern, mode=mode,
         x=grid.centres(model, n), density=np.exp(u), log_density=u,
     )  # fmt: skip
-
-
-def _log_guess(model: Model, guess: Any, coarsest: int) -> tuple[Array, int]:
-    """The logarithm of a guess, on the coarsest grid that holds it, and how often it repeats in the box."""
-    if isinstance(guess, Result):
-        if (f := getattr(guess, "density", None)) is None:
-            raise ValueError(f"guess is a {type(guess).__name__}, which has no density: give one that has")
-        guess = f / (f.mean() * model.volume)
-    is_shape = isinstance(guess, str) or callable(guess)
-    n = max(4 * coarsest, 4096 // model.dim**4) if is_shape else grid.cell_count(None, guess)
-    f = grid.density(model, n, guess, "guess")
-    if model.dim == 2 and np.ptp(f, axis=1).max() <= 1e-13 * f.max():
-        f = f[:, :1]
-    present = abs(forward(f)) > 1e-9 * f.sum()
-    repeats = math.gcd(*(int(j) for k in np.broadcast_arrays(*modes(f.shape)) for j in np.unique(k[present])))
-    shape = grid_shape(max(coarsest, 6 * repeats), f.shape)
-    while (
-        shape[0] < min(n, 8 * coarsest) and np.std(resample(resample(f, shape), f.shape) - f) > 1e-2 * f.std()
-    ):
-        shape = grid_shape(1.3 * shape[0], shape)
-    f = resample(f, shape)
-    return np.log(np.maximum(f, max(-2 * f.min(), 1e-12 * f.max()))), repeats or 1
-
-
-def _nearest(start: Gibbs, cells: int, work: Counter[str]) -> Outcome:
-    """Newton's method from a guess. If that goes far, go downhill instead, unless that goes much farther."""
-
-    def distance(outcome: Outcome) -> float:
-        state = outcome.state
-        trivial = (
-            state.range == 0 and state.V.min() < -1 and start.range > 0.02
-        )  # unstable, and not asked for
-        if trivial or not outcome.converged:
-            return np.inf
-        return float(np.std(resample(state.p, start.p.shape) - start.p))
-
-    # First find the shape that is steady at this amplitude for some D, or Newton's method may lose it.
-    shaped, converged, _ = newton(start, 1e-2, False, 8, work, hold=True)
-    best = converge(shaped if converged else start, 1e-3, False, work, steps=40)
-    if distance(best) > 0.3 * start.p.std():
-        relaxed = converge(start, 1e-3, True, work)
-        strayed = best.state.range > 0 and _describe(best.state)[1] != _describe(start)[1]
-        best = relaxed if strayed or distance(best) >= 0.7 * distance(relaxed) else best
-        if (outcome := converge(best.state, TOLERANCE, False, work, cells)).converged:
-            return outcome
-        return converge(best.state, TOLERANCE, True, work, cells)
-    return converge(best.state, TOLERANCE, False, work, cells)
 
 
 def _error(outcome: Outcome, spectrum: Spectrum) -> float:
@@ -199,19 +148,6 @@ def _error(outcome: Outcome, spectrum: Spectrum) -> float:
     return min(2 * absolute / min(float(state.p.std()), 1) + 16 * EPS, 1.0)
 
 
-def _placed(state: Gibbs, start: Gibbs | None) -> Gibbs:
-    """Undo the iterations' drift: put a peak at 0, or give the leading modes the guess's phases."""
-    angles = []
-    for k in state.leading:
-        own = state.component(k)
-        if start is None:
-            angles.append(-cmath.phase(own))
-        else:  # up to a sign, and only if the guess has this mode
-            wanted = start.component(k)
-            angles.append(cmath.phase((wanted / own) ** 2) / 2 * (abs(wanted) > 1e-3 * start.p.std()))
-    return state.turned(angles) if max(map(abs, angles), default=0) > 8 * EPS else state
-
-
 def _describe(state: Gibbs) -> tuple[str, int | tuple[int, int] | None]:
     """The name of the pattern, and its strongest mode."""
     if state.range == 0:
@@ -222,5 +158,7 @@ def _describe(state: Gibbs) -> tuple[str, int | tuple[int, int] | None]:
     mode = max(map(abs, first)), min(map(abs, first))
     if not others:
         return "stripes", mode
-    square = abs(state.component((-first[1], first[0]))) > 0.999 * abs(state.component(first))
+    square = abs(component(state.departure, (-first[1], first[0]))) > 0.999 * abs(
+        component(state.departure, first)
+    )
     return "squares" if square and state.range < 7 else "clusters", mode

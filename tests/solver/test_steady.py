@@ -64,7 +64,7 @@ def test_a_shifted_guess_keeps_its_place(exact):
 def test_results_as_guesses(exact, tmp_path):
     lf.steady_state(M1.replace(D=0.02)).save(tmp_path / "other.nc")
     assert abs(lf.steady_state(M1, lf.load(tmp_path / "other.nc")).Q / exact.Q - 1) < 1e-12
-    with pytest.raises(ValueError, match="guess is a Onset"):
+    with pytest.raises(ValueError, match="guess has no density"):
         lf.steady_state(M1, lf.onset(M1))
 
 

@@ -177,7 +177,7 @@ def properties(dim: int) -> list[Check]:
         "the energy is that of the density": round_off,
         "no energy above the uniform state's": round_off,
         "the state found is stable": (0.0, "1 if it is not"),
-        "a shifted guess gives the shifted state": (1e-6, "the guess, on a coarse grid, fixes the position"),
+        "a shifted guess gives the shifted state": amplified,
         "cell averages add up": round_off,
     }
     found = for_all_of(
