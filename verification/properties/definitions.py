@@ -55,7 +55,7 @@ def _rate(flux: Flux, model: Model, f: Array, kernel: str) -> Array:
 def _evolve(case: Case, **options: Any) -> Any:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.ResolutionWarning)
-        return lf.evolve(case.model, initial=case.density, t_end=case.dt, **options)
+        return lf.evolve(case.model, initial=case.density, t_end=case.dt, max_steps=5000, **options)
 
 
 def _upwind_defect(case: Case, kernel: str) -> float:
