@@ -31,14 +31,14 @@ _SWEEPS: dict[float, tuple[Sequence[float], Sequence[float], float, dict[tuple[f
         (0.030, 0.033, 0.035, 0.036, 0.037, 0.038, 0.039, 0.040, 0.042, 0.045),
         0.1,
         {(1 / 6, 1000): 1000, (1 / 8, 1000): 700, (1 / 12, 1000): 500}
-        | {(0, 250): 8000, (0, 1000): 6000, (0, 4000): 2500},
+        | {(0, 250): 8000, (0, 1000): 6000, (0, 4000): 1500},
     ),
     0.4725: (
         (0.0020, 0.0027, 0.0033, 0.0039, 0.0046),
         (0.0030, 0.0034, 0.0037, 0.0039, 0.0041, 0.0044, 0.0050),
         0.25,
-        {(1 / 6, 1000): 2000, (1 / 8, 1000): 1500, (1 / 12, 1000): 1000}
-        | {(0, 250): 30_000, (0, 1000): 20_000, (0, 4000): 10_000},
+        {(1 / 6, 1000): 1000, (1 / 8, 1000): 600, (1 / 12, 1000): 400}
+        | {(0, 250): 15_000, (0, 1000): 10_000, (0, 4000): 5000},
     ),
 }
 # ell, D, the particles' step, and the last time.
@@ -100,7 +100,7 @@ def _transition_points(sweeps: list[Row]) -> list[Row]:
 
 
 def _compare(
-    name: str, label: Row, model: Any, times: Any, shown: Any, bins: int, cells: int, **options: Any
+    name: str, label: Row, model: Any, times: Any, shown: Any, bins: int, fine: int, **options: Any
 ) -> Tables:
     """An ensemble beside the macroscopic solution: Q at all times, and the densities at some."""
     particles = lf.ensemble(model, times=times, bins=bins, **options)
@@ -108,9 +108,9 @@ def _compare(
     tables: Tables = {name: [], f"{name}_Q": []}
     density, axes = options.get("initial"), tuple(range(1, 2 * model.dim, 2))
     for i, (t, span) in enumerate(zip(times, np.diff(times, prepend=0), strict=True)):
-        macro = lf.evolve(model, cells=cells, initial=density, t_end=span)
+        macro = lf.evolve(model, cells=fine, initial=density, t_end=span)
         density = macro.density
-        binned = density.reshape((bins, cells // bins) * model.dim).mean(axis=axes)
+        binned = density.reshape((bins, fine // bins) * model.dim).mean(axis=axes)
         mean, error, area = particles.density[i], particles.density_error[i], model.volume / binned.size
         measured = {"Q": particles.Q[i], "Q_error": particles.Q_error[i], "Q_macro": macro.Q}
         # What the L1 distance would be if it were all sampling noise: a normal variate's mean size.
@@ -146,11 +146,11 @@ def _tasks(name: str, effort: float, quick: bool) -> list[Callable[[], Tables]]:
                 problem = name, {"ell": ell}, lf.Model(ell=ell, D=D), stops.tolist(), (1, 3, 5, 8), 40, 400
                 tasks.append(partial(_compare, *problem, epsilon=0.0, dt=dt, **size(n, runs)))
     else:
-        limit = {"forces": "mesh", "dt": 0.01}
+        limit = {"forces": "mesh", "cells": 96, "dt": 0.01}
         for case, R, ell, D in _CASES:
             model, stops = lf.Model(dim=2, R=R, ell=ell, D=D), np.linspace(4, 40, 10) / (100 if quick else 1)
             for epsilon, n in (0.2, 10_000), (0.1, 10_000), (0.0, 100_000):
-                options = {"initial": _SQUARE, "epsilon": epsilon, **size(n, 4), **({} if epsilon else limit)}
+                options = {"initial": _SQUARE, "epsilon": epsilon, **size(n, 3), **({} if epsilon else limit)}
                 tasks.append(
                     partial(_compare, name, {"case": case}, model, stops.tolist(), (9,), 16, 64, **options)
                 )
