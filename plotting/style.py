@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, cycler, figure
+from matplotlib import colormaps, figure
 from matplotlib.axes import Axes
 
 from linkfield import storage
@@ -49,7 +49,7 @@ def layout(count: int, columns: int | None = None, sheet: Any = None) -> tuple[A
 
 
 def styled(axes: Axes) -> Axes:
-    axes.set_prop_cycle(cycler(color=COLOURS))
+    axes.set_prop_cycle(color=COLOURS)
     axes.grid(color="#e6e6e6", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.locator_params(nbins=6)

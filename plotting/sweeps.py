@@ -44,10 +44,10 @@ def draw(result: Any, sheet: Any, quantity: str, log: bool) -> tuple[Any, str]:
         if len(along) > 1 and len(along[1][1]) > MOST_CURVES:
             _map(axes, along, part[0], part[2], mean, style.symbol(quantity), log)
         else:
-            _curves(axes, along, *(array.reshape(len(mean), -1).T for array in part))
-            axes.set(ylabel=style.symbol(quantity))
             if axes is not places[0]:
                 axes.sharey(places[0])
+            _curves(axes, along, *(array.reshape(len(mean), -1).T for array in part))
+            axes.set(ylabel=style.symbol(quantity))
             if log and (mean > 0).any():
                 axes.set_yscale("log")
         fixed = {name: points[i] for (name, points), i in zip(along[2:], index, strict=True)}

@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 import linkfield
+from linkfield.plotting import style
 from linkfield.verification.suite import GROUPS, Report
 from linkfield.verification.verdicts import Check
 
@@ -135,11 +136,10 @@ def _draw_errors(axes: Axes, lines: list[Check]) -> None:
 def _image(title: str, draw: Callable[[Axes, list[Check]], None], checks: list[Check]) -> str:
     legend = 0.18 * math.ceil(len(checks) / 2) if draw is _draw_errors else 0
     figure = Figure(figsize=(4.8, 3.3 + legend), layout="constrained")
-    axes = figure.subplots()
+    axes = style.styled(figure.subplots())
     draw(axes, checks)
     if axes.get_xscale() == "log" and (limits := axes.get_xlim())[1] > 4 * limits[0]:
         axes.xaxis.set_minor_formatter(NullFormatter())  # the labels would overlap
-    axes.grid(alpha=0.3)
     figure.savefig(picture := io.BytesIO(), format="svg")
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return (

@@ -105,6 +105,12 @@ def test_a_large_sweep_is_a_map_for_each_further_value(tmp_path):
         np.testing.assert_array_equal(axes.collections[0].get_array(), expected)
 
 
+def test_the_panels_of_a_sweep_share_a_scale_that_covers_them_all():
+    Q = np.arange(8.0).reshape(2, 2, 2)
+    first, second = sweep({"D": [0.1, 0.2], "ell": [0.1, 0.2], "R": [1, 2]}, Q=Q).plot().axes
+    assert first.get_ylim() == second.get_ylim() == pytest.approx((-0.35, 7.35))  # with margins of 5%
+
+
 def test_an_animation_has_the_frames_asked_for_and_they_differ(filmed, tmp_path):
     seen = []
     filmed.plot(tmp_path / "run.gif", frames=3, fps=5, dpi=40, progress=seen.append)

@@ -104,7 +104,11 @@ def profiles(*tables: Table) -> Any:
     limits = 0.0, max(run.density.max() for run in runs)
     for letter, axes, run, colour, dashes in zip("AB", maps, runs, style.COLOURS, ("-", "--"), strict=False):
         panels.density(axes, run.model, run.density)
-        look = {"color": colour, "linestyle": dashes, "label": f"({letter}) D = {run.model.D}"}
+        look: dict[str, Any] = {
+            "color": colour,
+            "linestyle": dashes,
+            "label": f"({letter}) D = {run.model.D}",
+        }
         panels.density(cut, run.model, run.density[:, len(run.x) // 2], limits, **look)
     cut.set_title("through the middle", size="medium")
     style.legend(cut)

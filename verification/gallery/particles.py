@@ -49,11 +49,13 @@ def transition(tables: Tables, origin: str) -> Any:
                     )  # fmt: skip
             axes.set(ylabel="Q")
             axes.set_title(f"ℓ = {ell}, {fixed}", size="medium")
-            style.legend(axes, loc="upper right")
-    (times,) = _columns(tables["transition"], "time")
+            if column:
+                style.legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
+    times = [row["time"] for row in tables["transition"]]
+    lasting = " to ".join(dict.fromkeys(f"{time:g}" for time in (min(times), max(times))))
     style.caption(
         sheet,
-        f"{origin}: a time of {times.min():g} to {times.max():g} at each D",
+        f"{origin}: a time of {lasting} at each D",
         "▶ raising D from a cluster, ◁ lowering it from the uniform state",
     )
     return sheet
@@ -98,9 +100,8 @@ def plane(tables: Tables) -> Any:
             series.items(), style.COLOURS, style.MARKERS, strict=False
         ):
             label = f"{_epsilon(epsilon)}, N = {n}"
-            course.errorbar(
-                *_columns(points, "t", "Q", "Q_error"), fmt=marker, color=colour, ms=4, label=label
-            )
+            t, Q, error = _columns(points, "t", "Q", "Q_error")
+            course.errorbar(t, Q, error, fmt=marker, color=colour, markersize=4, label=label)
         course.set(xlabel="t", ylabel="Q")
         course.set_title(f"case {case}, D = {D}", size="medium")
         style.legend(course)
