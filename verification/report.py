@@ -11,9 +11,9 @@ from html import escape
 from importlib import metadata, resources
 from string import Template
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
 
 import linkfield
 from linkfield.plotting import style
@@ -81,7 +81,7 @@ def _sort(checks: Iterable[Check], key: Callable[[Check], str]) -> dict[str, lis
 def _table(checks: list[Check]) -> str:
     rows = []
     for check in checks:
-        remark = check.note if check.printed is None else f"The paper: {check.printed}. {check.note}"
+        remark = check.note if check.printed is None else f"The paper: {check.printed}; {check.note}"
         numbers = "".join(f'<td class="number">{escape(text)}</td>' for text in check.columns())
         rows.append(
             f'<tr class="{check.verdict.split()[-1].lower()}"><td>{escape(check.name)}</td>{numbers}'
@@ -129,6 +129,10 @@ def _draw_errors(axes: Axes, lines: list[Check]) -> None:
         )
     if any(0 < error < math.inf for line in lines for error in line.data["error"]):
         axes.set(xscale="log", yscale="log")
+        steps = [h for line in lines for h in line.data["h"]]
+        ticks = np.geomspace(min(steps), max(steps), 4)
+        axes.set_xticks(ticks, [f"{tick:.2g}" for tick in ticks])
+        axes.set_xticks([], minor=True)
     axes.set(xlabel="step", ylabel="error")
     axes.figure.legend(loc="outside lower center", ncols=2, fontsize=8, frameon=False)
 
@@ -138,8 +142,6 @@ def _image(title: str, draw: Callable[[Axes, list[Check]], None], checks: list[C
     figure = Figure(figsize=(4.8, 3.3 + legend), layout="constrained")
     axes = style.styled(figure.subplots())
     draw(axes, checks)
-    if axes.get_xscale() == "log" and (limits := axes.get_xlim())[1] > 4 * limits[0]:
-        axes.xaxis.set_minor_formatter(NullFormatter())  # the labels would overlap
     figure.savefig(picture := io.BytesIO(), format="svg")
     source = f"data:image/svg+xml;base64,{base64.b64encode(picture.getvalue()).decode()}"
     return (
