@@ -158,7 +158,5 @@ def _describe(state: Gibbs) -> tuple[str, int | tuple[int, int] | None]:
     mode = max(map(abs, first)), min(map(abs, first))
     if not others:
         return "stripes", mode
-    square = abs(component(state.departure, (-first[1], first[0]))) > 0.999 * abs(
-        component(state.departure, first)
-    )
-    return "squares" if square and state.range < 7 else "clusters", mode
+    along, across = (abs(component(state.departure, k)) for k in (first, (-first[1], first[0])))
+    return "squares" if across > 0.999 * along and state.range < 7 else "clusters", mode
