@@ -111,11 +111,12 @@ def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path,
 
 # The first worker stops for ever inside its second point, and is killed there.
 DOOMED = """
-import itertools, pathlib, time
+import functools, itertools, pathlib, time
 import linkfield as lf
 
 calls, simulate = itertools.count(), lf.simulate
 
+@functools.wraps(simulate)
 def stall(*arguments, **options):
     if next(calls):
         pathlib.Path("stalled").touch()
@@ -151,7 +152,8 @@ def test_dask_with_a_worker_killed_midway(cli, tmp_path, monkeypatch, same_files
         address = json.loads(note.read_text())["address"]
         doomed = worker("--preload", "doomed.py")
         sweep = start("linkfield.cli", *words, "--scheduler", address, "-o", "dask.nc")
-        wait_for((tmp_path / "stalled").exists)
+        wait_for(lambda: (tmp_path / "stalled").exists() or sweep.poll() is not None)
+        assert sweep.poll() is None
         worker()
         doomed.kill()
         assert sweep.wait(timeout=300) == 0
