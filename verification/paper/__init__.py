@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from linkfield.verification.paper import constants, tables
+from linkfield.verification.paper import constants, particles, tables
 from linkfield.verification.suite import Task
 
 
@@ -15,5 +15,6 @@ def tasks() -> dict[str, Task]:
         "amplitudes": constants.amplitudes,
         "discretisation": tables.discretisation,
         "stripes": tables.stripes,
+        "particle model": particles.misprints,
         **by_row,
     }
