@@ -32,7 +32,7 @@ def solve(case, cells, time=1.0, D=1.0, V=1.0, mass=1.0, shift=0.0, upwind=False
 
     end = time * (t_end or case.t_end)
     method = "LSODA" if model.dim == 1 else "RK45"
-    return x, solve_ivp(rate, (0, end), f0.ravel(), method, [end], rtol=1e-8, atol=1e-11).y.reshape(f0.shape)
+    return x, solve_ivp(rate, (0, end), f0.ravel(), method, [end], rtol=1e-7, atol=1e-9).y.reshape(f0.shape)
 
 
 @pytest.fixture

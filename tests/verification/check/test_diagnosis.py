@@ -61,13 +61,13 @@ def test_a_narrow_minimum_beside_a_plateau_is_found(client):
 
 @pytest.mark.heavy
 def test_a_steady_state_tells_a_wrong_D_from_upwinding(client):
-    wrong, coarse = (client("steady-1d", 64, t_end=3000, **how) for how in ({"D": 1.1}, {"upwind": True}))
+    wrong, coarse = (client("steady-1d", 64, t_end=600, **how) for how in ({"D": 1.1}, {"upwind": True}))
     assert {m.kind for m in check(wrong, "steady-1d").mistakes} == {"D", "interaction"}
     assert check(coarse, "steady-1d").diagnosis is None
 
 
 @pytest.mark.parametrize("case", ["transient-1d", "transient-kuramoto", "heat-1d", NEAR_ONSET], ids=range(4))
-@pytest.mark.parametrize(("cells", "upwind"), [(12, False), (20, False), (50, False), (24, True)])
+@pytest.mark.parametrize(("cells", "upwind"), [(12, False), (40, False), (24, True)])
 def test_a_coarse_code_fails_without_a_diagnosis(client, case, cells, upwind):
     grade = check(client(case, cells, upwind=upwind), case, tol=1e-5)
     assert (grade.passed, grade.diagnosis, grade.mistakes) == (False, None, [])

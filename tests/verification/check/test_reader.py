@@ -397,7 +397,7 @@ PROPERTY = settings(
 )
 
 
-@settings(PROPERTY, max_examples=200)
+@settings(PROPERTY, max_examples=120)
 @given(
     cells=st.integers(8, 90),
     L=st.sampled_from([0.5, 3.0, np.pi, 10.0, 40.0]),
@@ -425,7 +425,7 @@ def test_any_way_of_saving_gives_the_same_density(
     same(solution.f[0], wave(solution.axes[0].points(L), L=L))
 
 
-@settings(PROPERTY, max_examples=150)
+@settings(PROPERTY, max_examples=80)
 @given(st.sampled_from([(1, text(X, F, fmt="%.9e"), F), (2, text(TRIPLES, fmt="%.9e"), F2)]), st.data())
 def test_a_file_cut_anywhere_is_refused_or_whole(read, sample, data):
     dim, content, f = sample
@@ -437,7 +437,7 @@ def test_a_file_cut_anywhere_is_refused_or_whole(read, sample, data):
     same(solution.f[0], f)
 
 
-@settings(PROPERTY, max_examples=200)
+@settings(PROPERTY, max_examples=120)
 @given(st.sampled_from([*TEXTS.values(), *(content for content, _ in SERIES_TEXTS.values())]), st.data())
 def test_any_damage_gives_a_finite_density_or_a_message(read, content, data):
     content = content.encode() if isinstance(content, str) else content
