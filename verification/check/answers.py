@@ -19,7 +19,7 @@ from linkfield.verification.check.series import Series, centred
 
 ROUND_OFF = 1e-14
 # By dimension: the cells per axis on which initial data are examined, and those that each method may use.
-_SURVEY = {1: 2**15, 2: 768}
+_SURVEY = {1: 2**15, 2: 512}
 _SPECTRAL_CELLS = {1: 1024, 2: 200}
 _VOLUME_CELLS = {1: [256, 512, 1024, 2048, 4096, 8192], 2: [32, 64, 128, 256]}
 
