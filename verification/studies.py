@@ -31,14 +31,14 @@ _SWEEPS: dict[float, tuple[Sequence[float], Sequence[float], float, dict[tuple[f
         (0.030, 0.033, 0.035, 0.036, 0.037, 0.038, 0.039, 0.040, 0.042, 0.045),
         0.1,
         {(1 / 6, 1000): 1000, (1 / 8, 1000): 700, (1 / 12, 1000): 500}
-        | {(0, 250): 8000, (0, 1000): 6000, (0, 4000): 1500},
+        | {(0, 250): 8000, (0, 1000): 6000, (0, 4000): 3000},
     ),
     0.4725: (
         (0.0020, 0.0027, 0.0033, 0.0039, 0.0046),
         (0.0030, 0.0034, 0.0037, 0.0039, 0.0041, 0.0044, 0.0050),
         0.25,
-        {(1 / 6, 1000): 1000, (1 / 8, 1000): 600, (1 / 12, 1000): 400}
-        | {(0, 250): 15_000, (0, 1000): 10_000, (0, 4000): 5000},
+        {(1 / 6, 1000): 2500, (1 / 8, 1000): 2000, (1 / 12, 1000): 1500}
+        | {(0, 250): 40_000, (0, 1000): 30_000, (0, 4000): 12_000},
     ),
 }
 # ell, D, the particles' step, and the last time.
@@ -136,7 +136,7 @@ def _tasks(name: str, effort: float, quick: bool) -> list[Callable[[], Tables]]:
         for ell, (*_, times) in _SWEEPS.items():
             for (epsilon, n), time in times.items():
                 for direction in ("up", "down"):
-                    stage = max(5.0, time * effort / (1000 if quick else 1))
+                    stage = max(1.0 if epsilon else 5.0, time * effort / (1000 if quick else 1))
                     tasks.append(partial(_sweep, ell, epsilon, n, direction, stage, 100 * len(tasks)))
         tasks += [partial(_macro_curve, ell) for ell in _SWEEPS]
     elif name == "profiles":
@@ -150,7 +150,7 @@ def _tasks(name: str, effort: float, quick: bool) -> list[Callable[[], Tables]]:
         for case, R, ell, D in _CASES:
             model, stops = lf.Model(dim=2, R=R, ell=ell, D=D), np.linspace(4, 40, 10) / (100 if quick else 1)
             for epsilon, n in (0.2, 10_000), (0.1, 10_000), (0.0, 100_000):
-                options = {"initial": _SQUARE, "epsilon": epsilon, **size(n, 3), **({} if epsilon else limit)}
+                options = {"initial": _SQUARE, "epsilon": epsilon, **size(n, 4), **({} if epsilon else limit)}
                 tasks.append(
                     partial(_compare, name, {"case": case}, model, stops.tolist(), (9,), 16, 64, **options)
                 )

@@ -41,7 +41,7 @@ def relink(
     pairs = x.shape[1] * (x.shape[1] - 1) // 2
     room = len(links) + int(pairs * form + 15 * math.sqrt(pairs * form)) + 100  # short with odds < 1e-40
     new, size, old, formed, number = np.empty((room, 2), np.int64), 0, 0, 0, -1
-    spacing = -1 / math.log1p(-form) if form < 1 else 0.0
+    spacing = -1 / math.log1p(-max(form, 1e-300)) if form < 1 else 0.0
     while number < pairs:
         jump = -math.log(uniform(words)) * spacing
         number = min(pairs, number + 1 + int(jump)) if jump < pairs else pairs

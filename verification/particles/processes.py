@@ -7,7 +7,7 @@ from scipy import special
 
 import linkfield as lf
 from linkfield.verification.particles.forces import nearest
-from linkfield.verification.verdicts import Check, at_least, close, holds
+from linkfield.verification.verdicts import Check, close, holds
 
 
 def agrees(
@@ -108,12 +108,10 @@ def link_counts() -> list[Check]:
         ratio = run.history.link_count.mean() / expected
         checks.append(close(f"mean link count over the chain's, {name}", ratio, 1, atol=0.01, note=note))
     simple = len(np.unique(run.links, axis=0)) == len(run.links) and np.all(run.links[:, 0] < run.links[:, 1])
-    # A particle with m links may move for delta/(m R kappa) at a time, and some particle has the mean number.
-    least = t_end * (2 * expected / n) * model.R * model.kappa / 0.1
+    star = [[0, j] for j in range(1, 31)]
+    moves = lf.simulate(lf.Model(nu_f=0, nu_d=1e-9), 40, 1, 2, links=star).stats["moves"]
     return [
         *checks,
         holds("no self-link or double link", simple, note="in the crowded run"),
-        at_least(
-            "moves over those that the mean degree needs", run.stats["moves"] / least, 1, note="the step rule"
-        ),
+        close("moves of a particle with 30 links", moves, 2 * 30 * 0.75 * 2 / 0.1, note="t m R kappa/delta"),
     ]

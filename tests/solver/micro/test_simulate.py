@@ -137,6 +137,7 @@ def test_links_have_no_cap_and_their_counts_add_up():
     assert len(run.links) == 40 * 39 / 2 == run.stats["links_formed"] - run.stats["links_broken"]
 
 
+@pytest.mark.heavy
 def test_sampling_follows_sharp_edges_and_narrow_peaks():
     x = lf.simulate(PLANE, 2000, t_end=0, initial="hypot(x - 1, y) < 0.7").positions
     assert 0.69 < np.hypot(x[:, 0] - 1, x[:, 1]).max() < 0.7
