@@ -44,7 +44,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from linkfield.verification import cases, check
+    from linkfield.verification.check.catalogue import cases
+    from linkfield.verification.check.grading import check
 
     options = common.given(args, {**PROBLEM, **VERDICT, **READING})
     if "case" in options:  # model flags may repeat what the case says

@@ -180,7 +180,9 @@ class _Trial:
                 problem = replace(problem, source=lambda *at: source(*at) / factor)
         rtol = min(max(self.error / size(self.expected) / 300, 1e-7), 1e-3)
         series = estimate(problem, rtol, self.answer.rough)
-        return series and self.given.expected(Series(series.c * (factor if kind == "mass" else 1)))
+        if series is None:
+            return None
+        return self.given.expected(Series(series.c * (factor if kind == "mass" else 1)))
 
     def _fit(self, kind: str, allowed: float, own: float) -> Mistake | None:
         """The mistake of this kind with the best factor. `own` bounds the code's discretisation error."""

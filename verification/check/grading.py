@@ -205,7 +205,10 @@ def check(
     any_state = steady and case is None
     answer = nearest_state(problem, finest[0]) if any_state else accurate_enough(problem, given)
     grades = _with_orders(
-        [_grade(*each, answer, problem) for each in zip(map(os.fspath, paths), solutions, given, strict=True)]
+        [
+            _grade(*each, answer, problem)
+            for each in zip(map(os.fsdecode, paths), solutions, given, strict=True)
+        ]
     )
     worst, graded = max(
         (pair for pair in zip(given, grades, strict=True) if pair[0] in finest), key=lambda pair: pair[1].linf
@@ -265,14 +268,17 @@ def _problem(
     return Problem(model, Start(shape, model.dim), t_end)
 
 
+def _begins_with_the_start(solution: Solution, problem: Problem) -> bool:
+    if problem.start is None:
+        return False
+    first, start = (f / f.mean() for f in (solution.f[0], problem.start.shape(solution.axes)))
+    return bool(np.abs(first - start).max() <= 0.02 * np.ptp(start))
+
+
 def _frame(solution: Solution, problem: Problem) -> Array:
     """The density at the time that is graded."""
-    if solution.doubt:
-        first, start = solution.f[0], problem.start and problem.start.shape(solution.axes)
-        if start is None or np.abs(first / first.mean() - start / start.mean()).max() > 0.02 * np.ptp(
-            start / start.mean()
-        ):
-            raise ValueError(solution.doubt)
+    if solution.doubt and not _begins_with_the_start(solution, problem):
+        raise ValueError(solution.doubt)
     if solution.times is None or problem.t_end is None:
         return np.asarray(solution.f[-1])
     gaps = np.abs(solution.times / problem.t_end - 1)

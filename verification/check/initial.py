@@ -54,7 +54,7 @@ def from_samples(f: Array, axes: Sequence[Axis], averages: bool = False) -> Shap
             np.floor((new.points(0.5) + 0.5) * old.cells - old.offset + 0.5).astype(int) % old.cells
             for old, new in zip(axes, at, strict=True)
         ]
-        return f[np.ix_(*cells)]
+        return np.asarray(f[np.ix_(*cells)])
 
     return steps
 

@@ -77,7 +77,7 @@ class Reference:
                 return
             with temporary.open("wb") as file:
                 if suffix == ".npz":
-                    np.savez(file, **arrays, **summary)
+                    np.savez(file, **(summary | arrays))
                 elif suffix == ".mat":
                     from scipy.io import savemat
 

@@ -23,7 +23,7 @@ from linkfield.verification.check.samples import (
 def interpret(found: dict[str, Variable], hints: Hints) -> Samples:
     """Find the density among the variables, with whatever coordinates and times they give."""
     if len(found) == 1 and hints.field not in found and (hints.field or "").isdecimal():
-        return tables.interpret(Table(np.atleast_2d(*[item.values for item in found.values()])), hints)
+        return tables.interpret(Table(np.atleast_2d(next(iter(found.values())).values)), hints)
     name = _density(found, hints)
     f, dims = found[name]
     others = {key: item.values for key, item in found.items() if key != name}
@@ -95,9 +95,9 @@ def _gridded(
         swapped = role(dims[0]) == "y"
     if swapped or (swapped is None and hints.transpose and dim == 2):
         f = f.swapaxes(1, 2)
-    for axis, x, n in zip("xy", lines, f.shape[1:], strict=False):
+    for letter, x, n in zip("xy", lines, f.shape[1:], strict=False):
         if x is not None and len(x) != n:
-            raise ValueError(f"{axis} has {len(x)} values, but {quote(name)} has {n} along that axis")
+            raise ValueError(f"{letter} has {len(x)} values, but {quote(name)} has {n} along that axis")
     return Samples(f, lines, t)
 
 
