@@ -56,7 +56,9 @@ def search(scheme: str, kernel: str, dim: int, laws: list[str], examples: int) -
         # Both runs must take the same steps. The scheme's own limit depends on the dimension, and beside
         # a nearly empty cell on rounding.
         length, steppings = 3, ["undivided"]
-    elif laws == ["reduction"]:  # 1D and 2D have different iterative solves, which agree to rtol
+    elif compared and dim == 2 and (laws == ["reduction"] or not _needs_smooth(scheme)):
+        # An iterative solve stops at a fraction of rtol. Its preconditioner differs between 1D and 2D, and
+        # multigrid has no symmetry.
         rtols = [1e-10]
     domain = Domain(dim, kernel, data, partial(_duration, length))
     draws = {law: LAWS[law].draws(domain) for law in laws}
