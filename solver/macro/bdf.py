@@ -4,7 +4,6 @@ The past is a table of scaled divided differences (Hairer, Nørsett and Wanner, 
 Equations I, III.5): table[j] = ages[1] ... ages[j] f[t_n, ..., t_n-j], where ages[j] = t_n - t_n-j.
 """
 
-
 from linkfield.jit import kernel
 from linkfield.macro.periodic import copy
 from linkfield.potential import Array

@@ -39,9 +39,10 @@ def test_one_seed_gives_one_result(model, options):
     assert a.positions.shape == (40, model.dim)
     assert np.all((a.positions >= -3) & (a.positions < 3))
     assert (a.t, a.history.t[0], a.history.t[-1], a.history.Q[-1]) == (0.105, 0, 0.105, a.Q)
-    assert pytest.approx(
-        2 * abs(np.exp(1j * np.pi / 3 * a.positions[:, 0]).mean()) / model.volume, abs=1e-15
-    ) == a.Q
+    assert (
+        pytest.approx(2 * abs(np.exp(1j * np.pi / 3 * a.positions[:, 0]).mean()) / model.volume, abs=1e-15)
+        == a.Q
+    )
 
 
 @each_engine
