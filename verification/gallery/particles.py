@@ -56,7 +56,7 @@ def transition(tables: Tables, origin: str) -> Any:
     style.caption(
         sheet,
         f"{origin}: a time of {lasting} at each D",
-        "▶ raising D from a cluster, ◁ lowering it from the uniform state. Equilibrium lies between the two",
+        "▶ raising D from a cluster, ◁ lowering it from the uniform state. Both lag behind equilibrium",
     )
     return sheet
 

@@ -46,7 +46,8 @@ def _criterion(ratio: float, alpha: float) -> tuple[float, bool]:
     if (D := -V10) <= 0:
         return np.nan, False
     value = V10 * (2 * V20 - V10) * abs(D + V11) + 4 * (D + V20) * abs(V10 * V11)
-    return value, value > 0 and lf.onset(model).kind == "supercritical"
+    saturates = V10 * (2 * V20 - V10) < 0  # c < 0, without which no transition is continuous
+    return value, value > 0 and saturates and lf.onset(model).kind == "supercritical"
 
 
 def V_star() -> Any:
