@@ -37,9 +37,14 @@ _SWEEPS: dict[float, tuple[Sequence[float], Sequence[float], float, dict[tuple[f
         (0.0020, 0.0027, 0.0033, 0.0039, 0.0046),
         (0.0030, 0.0034, 0.0037, 0.0039, 0.0041, 0.0044, 0.0050),
         0.25,
-        {(1 / 6, 1000): 2500, (1 / 8, 1000): 2000, (1 / 12, 1000): 1500}
+        {(1 / 6, 1000): 4000, (1 / 8, 1000): 2500, (1 / 12, 1000): 1500}
         | {(0, 250): 40_000, (0, 1000): 30_000, (0, 4000): 12_000},
     ),
+}
+# By (ell, epsilon): lower values of D, where long-lived links move the transition out of the range above.
+_LOWER = {
+    (0.4725, 1 / 6): (0.0005, 0.0010, 0.0015, 0.0020, 0.0027),
+    (0.4725, 1 / 8): (0.0010, 0.0015, 0.0020, 0.0027, 0.0033),
 }
 # ell, D, the particles' step, and the last time.
 _PROFILES = (
@@ -60,8 +65,8 @@ def _sweep(ell: float, epsilon: float, n: int, direction: str, time: float, seed
     """
     with_links, without, dt, _ = _SWEEPS[ell]
     start: Row = {"initial": "exp(3*cos(pi*x/L))" if direction == "up" else None}
-    rows = []
-    for stage, D in enumerate(sorted(with_links if epsilon else without, reverse=direction == "down")):
+    rows, values = [], _LOWER.get((ell, epsilon), with_links if epsilon else without)
+    for stage, D in enumerate(sorted(values, reverse=direction == "down")):
         run = lf.simulate(
             lf.Model(ell=ell, D=D), n, epsilon, time, None if epsilon else dt, seed + stage, **start
         )
