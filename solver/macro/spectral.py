@@ -26,7 +26,7 @@ SWEEPS = 24  # of the iteration for the stages, before the step is shortened
 @cache
 def _radau(stages: int) -> tuple[NDArray[Any], ...]:
     """The nodes, the matrix A = T diag(eigenvalues) T⁻¹, and the weights that give the slope at 0."""
-    x = np.append(legendre.legroots([0] * (stages - 1) + [-1, 1])[:-1], 1.0)
+    x = np.append(legendre.legroots([0] * (stages - 1) + [-1, 1]).real[:-1], 1.0)
     lagrange = np.linalg.inv(legendre.legvander(x, stages - 1))
     A = legendre.legval(x, legendre.legint(lagrange, lbnd=-1)).T / 2
     eigenvalues, T = np.linalg.eig(A)
