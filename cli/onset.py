@@ -12,7 +12,5 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    result = lf.onset(common.model_from(args))
-    if args.output:
-        result.save(args.output)
-    return common.show(result, args)
+    model = common.model_from(args)
+    return common.show(common.solve_and_save(lambda: lf.onset(model), args), args)

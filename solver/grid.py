@@ -136,9 +136,9 @@ def source(model: Model, cells: int, given: Callable[..., Any] | str) -> Callabl
     return lambda t: function(*points, t)
 
 
-def digest(values: Array) -> str:
+def digest(values: ArrayLike | bytes) -> str:
     """A short name for an array's contents, by which a checkpoint knows its own run."""
-    return "sha256:" + hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:16]
+    return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:16]
 
 
 def warn_if_coarse(f: Array) -> None:

@@ -9,34 +9,29 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.periodic import total
+from linkfield.macro.precondition import factor_ring
 from linkfield.potential import Array
 
 
 @kernel(fastmath={"contract"})
 def resolve(forth: Array, back: Array, s: float, b: Array) -> None:
-    """Overwrite each column of b with (s - A)⁻¹ b.
+    """Overwrite each column of b with (s - A)⁻¹ b. It keeps signs and totals however long the step.
 
-    The elimination goes round the ring and builds each pivot from the rates that leave its cell. With no
-    subtraction anywhere, it keeps signs and totals however long the step.
+    This is `solve_ring` with the columns innermost, where they vectorise.
     """
-    last, columns = len(b) - 1, range(b.shape[1])
-    pivot, from_last, leak = np.empty(len(b)), np.empty(len(b)), np.full(len(b), s)
-    to_last, from_last[0], end = back[last], forth[last], b[last]
+    last, columns, factors = len(b) - 1, range(b.shape[1]), np.empty((5, len(b)))
+    factor_ring(forth, back, s, factors)
+    end = b[last]
     for i in range(last):
-        pivot[i] = 1 / (leak[i] + forth[i] + to_last)
-        onward, round_ = forth[i] * pivot[i], to_last * pivot[i]
-        leak[i + 1] += back[i] * leak[i] * pivot[i]
-        leak[last] += from_last[i] * leak[i] * pivot[i]
-        to_last, from_last[i + 1] = back[i] * round_, from_last[i] * onward
-        row, after = b[i], b[i + 1]
+        row, after, onward, round_ = b[i], b[i + 1], factors[1, i], factors[2, i]
         for j in columns:
             after[j] += onward * row[j]
         for j in columns:
             end[j] += round_ * row[j]
     for j in columns:
-        end[j] /= leak[last]
+        end[j] *= factors[0, last]
     for i in range(last - 1, -1, -1):
-        row, after, near, far, own = b[i], b[i + 1], back[i] * pivot[i], from_last[i] * pivot[i], pivot[i]
+        row, after, own, near, far = b[i], b[i + 1], factors[0, i], factors[3, i], factors[4, i]
         for j in columns:
             row[j] = own * row[j] + near * after[j] + far * end[j]
 

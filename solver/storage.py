@@ -1,6 +1,5 @@
 """Results in files. Writing is atomic, and reading runs nothing that a file holds."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -123,20 +122,16 @@ def _json(value: Any) -> str:
     return json.dumps(value, default=lambda item: item.tolist())
 
 
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
-
-
 def identity(result: Result) -> dict[str, Any]:
     """All that decides the outcome of a run, as plain values by name."""
     model = {item.name: getattr(result.model, item.name) for item in fields(Model)}
     if callable(result.model.potential):
-        model["potential"] = f"function:{digest(_sampled(cast(Any, result.model.link)).U.tobytes())}"
+        model["potential"] = f"function:{grid.digest(_sampled(cast(Any, result.model.link)).U)}"
     return dict(json.loads(_json({"result_type": type(result).__name__, **result.settings, **model})))
 
 
 def run_id(result: Result) -> str:
-    return digest(_json(identity(result)).encode())
+    return grid.digest(_json(identity(result)).encode())
 
 
 def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:

@@ -16,9 +16,9 @@ from typing import Any, cast
 import numpy as np
 
 import linkfield
-from linkfield import storage
 from linkfield.checkpoints import Interrupts, Output
 from linkfield.errors import choice
+from linkfield.grid import digest
 from linkfield.model import Model
 from linkfield.parallel import run_tasks
 from linkfield.results import Result
@@ -194,7 +194,7 @@ def _describe(value: Any) -> Any:
     value = getattr(value, "density", value)  # an earlier result, as a guess
     if value is None or np.isscalar(value):
         return value
-    return f"values:{storage.digest(np.asarray(value, dtype=float).tobytes())}"
+    return f"values:{digest(np.asarray(value, dtype=float))}"
 
 
 class _Warnings:

@@ -78,7 +78,7 @@ def solve(
         if iterations or not norm < 1e100:
             break
         if size == n:
-            factor_ring(work.rates[0, FORTH, :n], work.rates[0, BACK], work.factors)
+            factor_ring(work.rates[0, FORTH, :n], work.rates[0, BACK], 1.0, work.factors)
         elif iteration == 0:
             least, most = extremes(f)
             method = _FOURIER if high - low < 7 * work.D and least > 1e-5 * most else _MULTIGRID

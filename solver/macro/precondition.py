@@ -14,25 +14,25 @@ from linkfield.potential import Array
 
 
 @kernel()
-def factor_ring(forth: Array, back: Array, factors: Array) -> None:
-    """Eliminate the cells of a ring in turn, keeping the last. `factors` has shape (5, cells).
+def factor_ring(forth: Array, back: Array, own: float, factors: Array) -> None:
+    """Factor own + outflow, eliminating the cells of a ring in turn. `factors` has shape (5, cells).
 
     Each pivot is a sum of rates, as in Grassmann, Taksar and Heyman (doi:10.1287/opre.33.5.1107). Nothing is
     subtracted, so even the tiniest value keeps its relative accuracy, at any length of step.
     """
     last = len(forth) - 1
-    leak, last_leak, to_last, from_last = 1.0, 1.0, back[last], forth[last]
+    leak, last_leak, to_last, from_last = own, own, back[last], forth[last]
     for i in range(last):
         inverse = 1 / (leak + forth[i] + to_last)
         factors[0, i], factors[1, i], factors[2, i] = inverse, forth[i] * inverse, to_last * inverse
         factors[3, i], factors[4, i] = back[i] * inverse, from_last * inverse
         last_leak += factors[4, i] * leak
         leak, to_last, from_last = (
-            1 + factors[3, i] * leak,
+            own + factors[3, i] * leak,
             factors[3, i] * to_last,
             from_last * factors[1, i],
         )
-    factors[0, last] = 1 / (last_leak + leak - 1)
+    factors[0, last] = 1 / (last_leak + leak - own)
 
 
 @kernel(fastmath={"contract"})

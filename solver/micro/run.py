@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from linkfield.control import Control, drive
 from linkfield.errors import ResolutionWarning, choice, count, number, require_memory
-from linkfield.grid import Density
+from linkfield.grid import Density, digest
 from linkfield.jit import kernel
 from linkfield.micro import start
 from linkfield.micro.engine import Engine
@@ -21,7 +21,6 @@ from linkfield.micro.pairs import Pairs
 from linkfield.model import Model
 from linkfield.potential import Array
 from linkfield.results import History, Recorder, Result, axes
-from linkfield.storage import digest
 
 METHODS = ("exact", "mesh")
 RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step
@@ -185,9 +184,9 @@ class ParticleRun:
             self.engine.links = start.first_links(self.engine, links, link_fraction, self.words)
         self.settings = {
             "n": n, "epsilon": epsilon, "t_end": t_end, "dt": dt, "seed": seed, "forces": forces,
-            "initial": initial if isinstance(initial, str | None) else digest(positions.tobytes()),
+            "initial": initial if isinstance(initial, str | None) else digest(positions),
             "cells": cells and int(cells), "delta": delta, "link_fraction": link_fraction,
-            "links": None if links is None else digest(self.engine.links.tobytes()),
+            "links": None if links is None else digest(self.engine.links),
         }  # fmt: skip
         self.model, self.t, self.t_end, self.step, self.done = model, 0.0, t_end, 0, t_end == 0
         steps = math.ceil(self.t_end / self.dt - 1e-6)
