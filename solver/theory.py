@@ -67,7 +67,7 @@ def onset(model: Model) -> Onset:
     k_x, k_y = _candidates(model)
     V = model.V_hat(k_x, k_y)
     first = int(V.argmin())
-    if V[first] >= -1e-13 * max(abs(V).max(), abs(model.V_hat(0))):  # the rest is round-off
+    if V[first] >= -1e-13 * abs(np.append(V, model.V_hat(0))).max():  # the rest is round-off
         return Onset(model=model, note="the uniform state is stable for every D")
     D_c, k = -float(V[first]), (int(k_x[first]), int(k_y[first]))
     found = Onset(model=model, D_c=D_c, mode=k[0] if model.dim == 1 else k)

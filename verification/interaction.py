@@ -35,7 +35,7 @@ def transform(model: Model, q: ArrayLike) -> Array:
 
     if model.potential is not None:  # it may have kinks
         return np.asarray(integrate.quad_vec(integrand, 0, model.R, epsrel=1e-14, limit=400)[0])
-    edges = np.linspace(0, model.R, 2 + int(np.max(q) * model.R / 6))  # under one wave to a piece
+    edges = np.linspace(0, model.R, 2 + int(np.asarray(q).max() * model.R / 6))  # under one wave to a piece
     return np.asarray(sum(integrate.fixed_quad(integrand, *ends, n=16)[0] for ends in pairwise(edges)))
 
 

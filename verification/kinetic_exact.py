@@ -39,7 +39,7 @@ class ManufacturedKinetic:
         q = np.pi / self.model.L
         waves = ((1.0, 0j, 0j), (0.4, 1j * q, -1j), (0.2j, 2j * q, -0.5))
         terms = (size * a**dx * b**dt * np.exp(a * x + b * t) for size, a, b in waves)
-        return np.asarray(np.real(sum(terms)) / (2 * self.model.L))
+        return np.asarray(np.asarray(sum(terms)).real / (2 * self.model.L))
 
     def _w(self, offset: Array, t: float) -> tuple[Array, Array, Array]:
         """(nu_f/nu_d) times: w, its slope, and w_t - 2D w'' + (nu_d/ε²)(w - χ)."""

@@ -74,7 +74,8 @@ class SteadyState(Result, MacroLinks):
                 values.append(np.einsum("ij,ij->i", waves(part[0], rest[0], spectrum), waves(part[1], last)))
             else:
                 values.append(waves(part[0], last, spectrum))
-        return np.exp(np.concatenate(values).real).reshape(points[0].shape)[()]  # type: ignore[no-any-return]
+        density: Array = np.exp(np.concatenate(values).real).reshape(points[0].shape)[()]
+        return density
 
     def cell_averages(self, cells: int) -> Array:
         """The mean of the density over each cell of a grid with any number of `cells` per axis."""
