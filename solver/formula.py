@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from linkfield.dual import Dual
+
 MAX_LENGTH, MAX_DEPTH = 2000, 100
 
 _NAMES = "sin cos tan sinh cosh tanh exp expm1 log log1p log10 sqrt abs sign floor arcsin arccos arctan"
@@ -84,7 +86,14 @@ def parse(
     def evaluate(*arguments: Any) -> Any:
         with np.errstate(all="ignore"):  # callers refuse values that are not finite
             result = value(tree, {**known, **dict(zip(variables, arguments, strict=True))}, 0)
-        return result + np.zeros(np.broadcast(*arguments).shape)
+        return np.add(result, np.zeros(np.broadcast(*(getattr(a, "value", a) for a in arguments)).shape))
 
     evaluate(*[1.0] * len(variables))  # visits every node, so what is not allowed is refused now
     return evaluate
+
+
+def slope(function: Callable[..., Any], x: Any) -> Any:
+    """The exact derivative at x of a function of one variable that `parse` returned."""
+    with np.errstate(all="ignore"):
+        result = function(Dual(x, 1.0))
+    return np.zeros(np.shape(x)) + getattr(result, "slope", 0.0)

@@ -84,6 +84,9 @@ class Custom:
         if np.any(beyond):  # a link may stretch past R
             end = max(float(np.max(r)), 1.001 * self.R)
             slope = np.where(beyond, _pieces(self, self.R, end).slope(np.maximum(r, self.R)), slope)
+        if isinstance(self.given, str):  # the polynomial's slope loses digits beside a singularity
+            exact = formula.slope(self.function, r)
+            slope = np.where(np.isfinite(exact), exact, slope)
         return slope
 
     @property

@@ -66,6 +66,38 @@ def test_a_formula_follows_ordinary_notation():
     np.testing.assert_array_equal(function(np.array([-1.0, 1.0, 3.0, 4.0])), [0, 4, -2, -15])
 
 
+SMOOTH = "sin cos tan sinh cosh tanh exp expm1 log log1p log10 sqrt asin acos atan erf erfc j0 j1 i0 i1 abs"
+PIECEWISE = [
+    "min(x, 0.5) * max(+x, 0.5)",
+    "where(x < 0.5, x/(1 + x), sqrt(x - 0.5))",
+    "sqrt(max(x - 0.5, 0))",
+]
+STEPS = "x * (sign(x) + floor(2*x) + heaviside(x - 0.5) + (0.5 < x < 1))"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(f"{name}(x*x)" for name in SMOOTH.split()),
+        *PIECEWISE,
+        STEPS,
+        "x^x",
+        "(-x)^2",
+        "hypot(x, 2*x + 1)",
+        "3",
+    ],
+)
+def test_the_slope_of_a_formula_equals_its_difference_quotient(text):
+    function, x = formula.parse("potential", text, ["x"], {}), np.array([0.3, 0.8])
+    quotient = (function(x + 1e-6) - function(x - 1e-6)) / 2e-6  # right to about 1e-9
+    np.testing.assert_allclose(formula.slope(function, x), quotient, rtol=0, atol=1e-8)
+
+
+def test_the_force_keeps_its_digits_beside_a_singularity():
+    drift = lf.forces(lf.Model(potential="r**1.5 - exp(-r)"), [[0.0], [1e-10]])[0, 0]
+    assert drift == pytest.approx(1.5e-5 + math.exp(-1e-10), rel=1e-11)
+
+
 @pytest.mark.parametrize(
     "text",
     ["__import__('os')", "x.real", "[x]", "lambda: 1", "'x'", "y", "sin(x, x)", "sin(x=1)", "1 +", "", "1j",

@@ -106,7 +106,7 @@ def springs() -> list[Check]:
 
 def other_potentials() -> list[Check]:
     return _search(
-        "formulas", 1e-9, "U' is found from values of U, which costs digits near a kink or singularity", 25,
+        "formulas", 1e-12, "the table of U' is built to 1e-13", 25,
         L=st.just(2.0), reach=st.sampled_from([1.0, 0.25]), potential=st.sampled_from(list(SLOPES)),
     )  # fmt: skip
 
