@@ -141,7 +141,9 @@ def _defects(
 ) -> dict[str, float]:
     model = Model(dim=dim, L=L, R=reach * L, ell=alpha * reach * L, kappa=kappa)
     D_c = lf.onset(model).D_c
-    assume(abs(depth - 1) > 0.01)  # at onset the state is ill-conditioned
+    assume(
+        D_c and abs(depth - 1) > 0.01
+    )  # long springs have no onset, and at one the state is ill-conditioned
     model = model.replace(D=depth * D_c)
     state = lf.steady_state(model)
     n = 2 * len(state.x) + 1  # not the solver's grid
