@@ -145,10 +145,10 @@ class Implicit:
                 change, *errors = self.errors.tolist()
                 noise = 1e-15 * dt * self.work.rate  # a long step magnifies rounding in the neutral modes
                 self.next_tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
-                aim = (
-                    _SAFE * self.next_tolerance
-                )  # growth[k - 1] is the factor on dt that meets it at order k
-                self.growth = [(aim / (error + 1e-300)) ** (1 / k) for k, error in enumerate(errors, 2)]
+                # growth[k - 1] is the factor on dt that meets the aim at order k. Estimates far below the
+                # aim may be round-off, which must not choose the order.
+                aim = _SAFE * self.next_tolerance
+                self.growth = [max(error / aim, 1e-3) ** (-1 / k) for k, error in enumerate(errors, 2)]
                 if errors[self.order - 1] <= self.next_tolerance:
                     return proposal
                 factor = max(self.growth[self.order - 1], 0.1)

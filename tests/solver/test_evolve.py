@@ -217,3 +217,15 @@ def test_memory_does_not_grow_with_the_steps():
 
     lf.evolve(lf.Model(D=0.1), 16, t_end=0.1, dt=0.01)  # compile first
     assert peak(60) - peak(30) < 8 * 3000  # less than one number for each further step
+
+
+@heavy
+@pytest.mark.filterwarnings("ignore::linkfield.ResolutionWarning")
+def test_round_off_does_not_choose_the_order():
+    # Nearly empty cells force steps so short that every error estimate is round-off.
+    model = lf.Model(L=1, R=1, ell=0, D=0.12, kappa=1)
+    for seed in range(10):
+        f = np.minimum(10.0 ** np.random.default_rng(seed).uniform(-50, 15, 26), 1)
+        f /= 2 * f.mean()
+        a, b = (lf.evolve(model, initial=np.roll(f, by), t_end=0.2).density for by in (0, 1))
+        np.testing.assert_allclose(np.roll(a, 1), b, rtol=0, atol=1e-10)
