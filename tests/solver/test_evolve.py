@@ -224,8 +224,13 @@ def test_memory_does_not_grow_with_the_steps():
 def test_round_off_does_not_choose_the_order():
     # Nearly empty cells force steps so short that every error estimate is round-off.
     model = lf.Model(L=1, R=1, ell=0, D=0.12, kappa=1)
-    for seed in range(10):
-        f = np.minimum(10.0 ** np.random.default_rng(seed).uniform(-50, 15, 26), 1)
-        f /= 2 * f.mean()
-        a, b = (lf.evolve(model, initial=np.roll(f, by), t_end=0.2).density for by in (0, 1))
-        np.testing.assert_allclose(np.roll(a, 1), b, rtol=0, atol=1e-10)
+    f = np.array([
+        1.63e-32, 2.52e-32, 1.07e-49, 0.757, 9.66e-14, 1.72e-17, 1.59e-26, 0.945, 0.0116,
+        4.7e-39, 2.44e-11, 2.35e-45, 3.82e-12, 1.22e-13, 2.82, 5.28e-16, 2.82, 2.43e-10,
+        2.82, 2.71e-11, 2.82, 5.73e-25, 2.24e-15, 2.6e-21, 1.53e-27, 1.08e-30,
+    ])  # fmt: skip
+    starts = [np.roll(f / (2 * f.mean()), by) for by in range(8)]
+    ends = [
+        np.roll(lf.evolve(model, initial=start, t_end=0.2).density, -by) for by, start in enumerate(starts)
+    ]
+    assert np.ptp(ends, axis=0).max() < 1e-10
