@@ -216,13 +216,13 @@ def compare_with_particles(epsilon: float, ratio: float, n: int, runs: int) -> C
 
 
 def particles() -> list[Check]:
-    weak, strong = (compare_with_particles(0.5, ratio, 8000, 3) for ratio in (100, 1))
+    weak, strong = compare_with_particles(0.35, 100, 20_000, 2), compare_with_particles(0.5, 1, 8000, 3)
     gap = (weak.kinetic - weak.macro) / weak.error
-    closure = "the closure takes 0.11, finite nu_f, n and dt 0.12, and three standard errors 0.12"
+    closure = "the closure and finite nu_f, n and dt take about 0.13, and three standard errors 0.12"
     return [
         at_least("kinetic Q less macro Q, in standard errors", gap, 10, note="the models visibly differ"),
         close(
-            "many weak links: share of that gap in the particles", weak.explained, 1, atol=0.35, note=closure
+            "many weak links: share of that gap in the particles", weak.explained, 1, atol=0.25, note=closure
         ),
         at_most("few strong links: share of that gap", strong.explained, 0, note="the closure fails here"),
     ]
