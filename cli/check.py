@@ -65,7 +65,7 @@ def run(args: Namespace) -> int:
 
 
 def _print_report(grade: "Grade") -> None:
-    from linkfield.verification.check.samples import printable
+    from linkfield.verification.reading.samples import printable
 
     names = [printable(file.path) for file in grade.files]
     width = max(4, *map(len, names))

@@ -12,7 +12,7 @@ import linkfield as lf
 
 if TYPE_CHECKING:
     from linkfield.model import Model
-    from linkfield.results import Result
+    from linkfield.runs.results import Result
 
 # A command's options by Python name, each with its type and help. A flag left out takes Python's default.
 Flags = Mapping[str, tuple[Callable[[str], Any], str]]
@@ -70,7 +70,7 @@ def density_from(
     text: str, model: "Model", name: str = "initial", cells: int | None = None, particles: bool = False
 ) -> Any:
     """The value of --initial or --guess: a formula, or the density (or the `particles`) in a file."""
-    from linkfield.verification.check import initial
+    from linkfield.verification.reading import initial
 
     if not initial.is_file_name(text):
         return text
@@ -124,7 +124,7 @@ def show(result: "Result", args: Namespace) -> int:
 
 def solve_and_save(solve: Callable[[], Any], args: Namespace) -> Any:
     """Return what `solve` returns, and write it to the file of -o, which is checked first."""
-    from linkfield.storage import check_writable
+    from linkfield.runs.storage import check_writable
 
     if args.output:
         check_writable(args.output)

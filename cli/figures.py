@@ -27,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from linkfield.verification.gallery import figures
+    from linkfield.verification.paper.gallery import figures
 
     with common.progress_bar("figures") as progress:
         paths = figures(args.folder, args.quick, progress=progress, **common.given(args, FLAGS))

@@ -29,8 +29,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from linkfield import storage
     from linkfield.plotting.results import FORMATS
+    from linkfield.runs import storage
 
     if args.output is not None:
         storage.check_writable(args.output, FORMATS)

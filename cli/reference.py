@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from linkfield import storage
+    from linkfield.runs import storage
     from linkfield.verification.check.references import LANGUAGES, SUFFIXES, reference, source_code
 
     suffix = Path(args.output or "").suffix.lower()

@@ -34,8 +34,8 @@ def _text(value: Any, digits: int) -> str:
 
 
 def run(args: Namespace) -> int:
-    from linkfield.storage import atomic, check_writable
-    from linkfield.verification.studies import TABLES, stored_study, study
+    from linkfield.runs.storage import atomic, check_writable
+    from linkfield.verification.paper.studies import TABLES, stored_study, study
 
     if args.stored and hasattr(args, "effort"):
         raise ValueError(f"effort = {args.effort} cannot change the stored tables: drop --effort or --stored")

@@ -90,7 +90,7 @@ def _connect(address: str) -> Any:
 
 
 def run(args: Namespace) -> int:
-    from linkfield.sweeps import first_model
+    from linkfield.runs.sweeps import first_model
 
     flags = {**common.MODEL, **_flags(args.solver)}
     vary, options = _vary(args.vary, flags), common.given(args, flags)

@@ -5,10 +5,10 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from linkfield.cli import common
-from linkfield.verification.suite import GROUPS, REPORT_SUFFIXES, verify
+from linkfield.verification.suite.runner import GROUPS, REPORT_SUFFIXES, verify
 
 if TYPE_CHECKING:
-    from linkfield.verification.verdicts import Check
+    from linkfield.verification.suite.verdicts import Check
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     if args.report is not None:
-        from linkfield.storage import check_writable
+        from linkfield.runs.storage import check_writable
 
         check_writable(args.report, REPORT_SUFFIXES)
     only = [group for given in args.only or [] for group in given.split(",")]

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from linkfield import storage
 from linkfield.plotting import panels, states, style
+from linkfield.runs import storage
 
 
 def animate(

@@ -8,10 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
-from linkfield import grid
-from linkfield.model import Model
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
 from linkfield.plotting import style
-from linkfield.potential import Array
 
 MOST_PARTICLES, MOST_LINKS = 20_000, 5_000  # more would only hide each other
 DEPTH = 1e-12  # of a logarithmic scale; what lies further below the peak is round-off

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from linkfield import grid, storage
 from linkfield.errors import count, number
+from linkfield.model import grid
 from linkfield.plotting import panels, states, style, sweeps
 from linkfield.plotting.animation import animate
-from linkfield.results import Result
+from linkfield.runs import storage
+from linkfield.runs.results import Result
 
 FORMATS = (*style.FORMATS, ".gif")
 _RUNS = {"Evolution": "Macro model", "KineticEvolution": "Kinetic model", "Simulation": "Particles"}

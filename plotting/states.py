@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 import linkfield as lf
+from linkfield.model.potential import Array
 from linkfield.plotting import panels
-from linkfield.potential import Array
 
 State = dict[str, Any]  # a result's fields by name, or a snapshot
 

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib import colormaps, figure
 from matplotlib.axes import Axes
 
-from linkfield import storage
 from linkfield.model import Model
+from linkfield.runs import storage
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
 COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY = (

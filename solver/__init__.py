@@ -9,17 +9,17 @@ __getattr__, __all__ = exports(
     {
         "errors": "ConvergenceError ResolutionWarning StabilityWarning",
         "model": "Model",
-        "theory": "Onset onset Amplitude amplitude",
-        "results": "Result History",
-        "storage": "load",
+        "model.theory": "Onset onset Amplitude amplitude",
+        "runs.results": "Result History",
+        "runs.storage": "load",
         "macro.run": "Evolution evolve SCHEMES",
         "steady.state": "SteadyState steady_state",
         "steady.stability": "Stability stability",
         "steady.continuation": "Branch branch",
         "micro.run": "Simulation simulate forces",
         "micro.statistics": "centre_of_mass recentre histogram Ensemble ensemble",
-        "kinetic": "KineticEvolution evolve_kinetic",
-        "sweeps": "Sweep sweep",
+        "kinetic.run": "KineticEvolution evolve_kinetic",
+        "runs.sweeps": "Sweep sweep",
     },
 )
 

@@ -10,7 +10,7 @@ from PIL import Image
 import linkfield as lf
 from linkfield.plotting import panels, style
 from linkfield.verification import stored_study
-from linkfield.verification.gallery import particles
+from linkfield.verification.paper.gallery import particles
 
 
 def overview():

@@ -6,7 +6,7 @@ Equations I, III.5): table[j] = ages[1] ... ages[j] f[t_n, ..., t_n-j], where ag
 
 from linkfield.jit import kernel
 from linkfield.macro.periodic import copy
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 MAX_ORDER = 5
 ROWS = MAX_ORDER + 2

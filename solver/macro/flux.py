@@ -14,7 +14,7 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.periodic import ahead, behind, copy, directions
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 FORTH, BACK, MOBILITY = range(3)
 

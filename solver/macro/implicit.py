@@ -17,7 +17,7 @@ from linkfield.macro.measures import ENERGY, ENERGY_NOISE, measure
 from linkfield.macro.newton import KRYLOV, NEGLIGIBLE, Workspace, solve, workspace
 from linkfield.macro.periodic import PADDING, extremes, multiply, packed, total
 from linkfield.macro.scheme import Problem, Proposal
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 _SHALLOW = 1e-14  # densities below this fraction of the mean do not set the step
 _TIMING = 3e3  # the error stays under _TIMING * rtol of the step's own change, so that decay keeps its rate,

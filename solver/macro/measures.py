@@ -6,7 +6,7 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.periodic import extremes, total
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 COLUMNS = ("Q", "mass", "min", "energy", "xi_star")
 Q, MASS, MIN, ENERGY, XI_STAR, ENERGY_NOISE = range(6)

@@ -17,7 +17,7 @@ from linkfield.macro.precondition import (
     solve_multigrid,
     solve_ring,
 )
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 KRYLOV = 30  # the largest subspace
 NEGLIGIBLE = 1e-17  # a fraction of the mean density that the mass cannot feel

@@ -12,7 +12,7 @@ from numba.extending import overload
 from scipy import fftpack
 
 from linkfield.jit import kernel
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 PADDING = 24  # spare columns, so that the rows of a work array do not compete for the same cache lines
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity

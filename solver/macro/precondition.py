@@ -10,7 +10,7 @@ import numpy as np
 from linkfield.jit import kernel
 from linkfield.macro.flux import BACK, FORTH
 from linkfield.macro.periodic import copy, extremes, multiply
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 
 @kernel()

@@ -8,18 +8,17 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from linkfield import grid
-from linkfield.control import Control, drive
 from linkfield.errors import ConvergenceError, StabilityWarning, choice, count, number, require_memory
-from linkfield.links import MacroLinks
 from linkfield.macro.implicit import Implicit
 from linkfield.macro.measures import COLUMNS, ENERGY, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
 from linkfield.macro.spectral import Spectral
 from linkfield.macro.upwind import Upwind
-from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.results import History, Recorder, Result, axes
+from linkfield.model import Model, grid
+from linkfield.model.links import MacroLinks
+from linkfield.model.potential import Array
+from linkfield.runs.control import Control, drive
+from linkfield.runs.results import History, Recorder, Result, axes
 from linkfield.steady.stability import examine_density
 
 SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}

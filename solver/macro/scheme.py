@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import fft, linalg
 
-from linkfield import grid
 from linkfield.errors import ConvergenceError
 from linkfield.macro.scheme import Problem, Proposal
-from linkfield.potential import Array
+from linkfield.model import grid
+from linkfield.model.potential import Array
 
 Modes: TypeAlias = NDArray[Any]  # Fourier coefficients along the last axis, the mean first
 

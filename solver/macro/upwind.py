@@ -10,7 +10,7 @@ from linkfield.jit import kernel
 from linkfield.macro.measures import ENERGY, ENERGY_NOISE, MIN, measure
 from linkfield.macro.periodic import ahead, behind, directions, laplacian, multiply, packed
 from linkfield.macro.scheme import Problem, Proposal
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 _THETA = 2.0
 _EMPTY = 1e-300  # below this, 1/f overflows

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkfield.micro.noise import Words, diffuse
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 
 class Engine:

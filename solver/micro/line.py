@@ -9,7 +9,7 @@ from linkfield.jit import kernel
 from linkfield.micro.engine import Engine
 from linkfield.micro.noise import Indices, Words, bare, diffuse
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 _CROWD = 32  # a bucket that holds more is sorted as a problem of its own
 u = np.uint64

@@ -15,7 +15,7 @@ from linkfield.micro.engine import Engine
 from linkfield.micro.noise import Words, bare, diffuse, uniform
 from linkfield.micro.slopes import law, tension
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 
 @bare(forceinline=True)

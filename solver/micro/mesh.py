@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from linkfield import grid
 from linkfield.errors import ResolutionWarning
 from linkfield.micro.engine import Engine
 from linkfield.micro.noise import bare
-from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
 
 u = np.uint64
 

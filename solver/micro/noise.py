@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkfield.jit import kernel
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 Words: TypeAlias = NDArray[np.uint64]
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares Numba's test for a negative index

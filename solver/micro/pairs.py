@@ -16,7 +16,7 @@ from linkfield.micro.engine import Engine
 from linkfield.micro.noise import Indices, bare
 from linkfield.micro.slopes import law, tension
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 
 _FAR = 1e100  # the y of the dummies that fill each strip to a whole number of tiles, and one tile more
 _FAST = {"contract", "reassoc", "nsz"}

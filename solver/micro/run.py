@@ -8,9 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from linkfield.control import Control, drive
 from linkfield.errors import ResolutionWarning, choice, count, number, require_memory
-from linkfield.grid import Density, digest
 from linkfield.jit import kernel
 from linkfield.micro import start
 from linkfield.micro.engine import Engine
@@ -19,8 +17,10 @@ from linkfield.micro.links import Links
 from linkfield.micro.mesh import Mesh, default_cells
 from linkfield.micro.pairs import Pairs
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.results import History, Recorder, Result, axes
+from linkfield.model.grid import Density, digest
+from linkfield.model.potential import Array
+from linkfield.runs.control import Control, drive
+from linkfield.runs.results import History, Recorder, Result, axes
 
 METHODS = ("exact", "mesh")
 RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step

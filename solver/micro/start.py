@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from linkfield import grid
 from linkfield.errors import require_memory
 from linkfield.jit import kernel
 from linkfield.micro.links import Links, relink
 from linkfield.micro.noise import Indices, Words, generator, uniform
-from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
 
 
 def as_positions(model: Model, given: Any, name: str = "positions") -> Array:

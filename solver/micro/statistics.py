@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkfield import grid
 from linkfield.errors import count, number, require_memory
 from linkfield.micro.run import ParticleRun, first_mode
 from linkfield.micro.start import as_positions
-from linkfield.model import Model
-from linkfield.parallel import run_tasks
-from linkfield.potential import Array
-from linkfield.results import Result, axes
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
+from linkfield.runs.parallel import run_tasks
+from linkfield.runs.results import Result, axes
 
 
 def centre_of_mass(model: Model, positions: ArrayLike) -> Array:

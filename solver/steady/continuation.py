@@ -11,13 +11,13 @@ from scipy import optimize
 
 from linkfield.errors import ConvergenceError, choice, number
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.results import Result, axes
+from linkfield.model.potential import Array
+from linkfield.model.theory import onset
+from linkfield.runs.results import Result, axes
 from linkfield.steady.gibbs import Gibbs, resample, wave
 from linkfield.steady.hessian import Hessian
 from linkfield.steady.search import first_grid
 from linkfield.steady.stability import examine
-from linkfield.theory import onset
 
 _FIRST = 1e-4  # the relative amplitude of the first point, whose D is within about 1e-8 of D_c
 _TOLERANCE = 1e-11

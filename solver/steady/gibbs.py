@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
 from linkfield.errors import ConvergenceError
-from linkfield.grid import order_parameter
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.grid import order_parameter
+from linkfield.model.potential import Array
 
 EPS = float(np.finfo(float).eps)
 MAX_CELLS = 2**22  # in all, over both axes

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from linkfield import grid
-from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.results import Result
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
+from linkfield.runs.results import Result
 from linkfield.steady.gibbs import EPS, Gibbs, component, forward, grid_shape, modes, resample
 from linkfield.steady.newton import TOLERANCE, Outcome, converge, newton
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import circulant, lapack
 
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 from linkfield.steady.gibbs import backward, forward, modes
 
 _MAX_STEPS, _MAX_DOUBLES = 400, 2 * 10**8  # for the Lanczos basis

@@ -8,11 +8,11 @@ import numpy as np
 
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
+from linkfield.model.theory import onset
 from linkfield.steady.gibbs import Gibbs, Shape, grid_shape, modes, resample, wave
 from linkfield.steady.newton import TOLERANCE, Outcome, converge
 from linkfield.steady.stability import Spectrum, examine
-from linkfield.theory import onset
 
 _ROUGH = 1e-2  # the tolerance at which candidates are compared; their energies are then good to 1e-3
 

@@ -9,10 +9,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkfield import grid
 from linkfield.errors import number
-from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
 from linkfield.steady.gibbs import Gibbs, Shape, backward, coefficients, forward
 from linkfield.steady.hessian import Hessian, ritz
 

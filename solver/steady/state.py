@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkfield import grid
 from linkfield.errors import ConvergenceError, count, number, require_memory
-from linkfield.links import MacroLinks
-from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.results import Result, axes
+from linkfield.model import Model, grid
+from linkfield.model.links import MacroLinks
+from linkfield.model.potential import Array
+from linkfield.runs.results import Result, axes
 from linkfield.steady.gibbs import EPS, MAX_CELLS, Gibbs, component, forward, modes, resample
 from linkfield.steady.guess import guessed, nearest, placed
 from linkfield.steady.newton import Outcome

@@ -6,7 +6,8 @@ import sys
 import pytest
 
 from linkfield.cli import COMMANDS
-from linkfield.verification import suite, verdicts
+from linkfield.verification.suite import runner as suite
+from linkfield.verification.suite import verdicts
 
 
 def test_onset_prints_the_python_names(cli):

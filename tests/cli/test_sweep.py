@@ -87,7 +87,7 @@ def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path,
     whole, broken = tmp_path / "whole.nc", tmp_path / "broken.nc"
     cli(*words, "--workers", 1, "-o", whole)
     code = (  # after its first checkpoint the sweep waits, so that the signal comes midway
-        "import signal, sys; from linkfield import checkpoints, cli\n"
+        "import signal, sys; from linkfield import cli; from linkfield.runs import checkpoints\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "def due(self):\n"
         "    if self.written: print(flush=True); sys.stdin.read()\n"

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from linkfield.verification import suite
-from linkfield.verification.verdicts import at_most, close, erratum
+from linkfield.verification.suite import runner as suite
+from linkfield.verification.suite.verdicts import at_most, close, erratum
 
 GOOD = [
     close("row <b>1</b>: Q", 0.3, 0.3, note="a & b", table="1d", D=0.03),

@@ -19,7 +19,8 @@ class CopyFirst:
 
 def first_failure(groups, first, only=None):
     """Tasks that `first` names come first. After a crash, the rest of those may still find a wrong number."""
-    from linkfield.verification import falsify, suite, verdicts
+    from linkfield.verification.suite import falsify, verdicts
+    from linkfield.verification.suite import runner as suite
 
     assert Path(suite.__file__).is_relative_to(sys.argv[1])
     falsify.SHRINK_CALLS = 0  # nobody reads the example

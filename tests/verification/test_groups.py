@@ -2,7 +2,7 @@
 
 import pytest
 
-from linkfield.verification.suite import GROUPS, tasks
+from linkfield.verification.suite.runner import GROUPS, tasks
 
 
 @pytest.mark.heavy

@@ -12,10 +12,10 @@ import numpy as np
 import linkfield as lf
 from linkfield.errors import ConvergenceError, ResolutionWarning, StabilityWarning
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 from linkfield.verification.check.catalogue import Case
-from linkfield.verification.check.initial import Shape, from_function, smoothed
-from linkfield.verification.check.series import Series, centred
+from linkfield.verification.reading.initial import Shape, from_function, smoothed
+from linkfield.verification.reading.series import Series, centred
 
 ROUND_OFF = 1e-14
 # By dimension: the cells per axis on which initial data are examined, and those that each method may use.

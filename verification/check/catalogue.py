@@ -10,7 +10,7 @@ from linkfield.errors import choice
 from linkfield.model import Model
 
 if TYPE_CHECKING:
-    from linkfield.verification.manufactured import Manufactured
+    from linkfield.verification.exact.manufactured import Manufactured
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Case:
 
 @cache
 def _manufacture(model: Model) -> "Manufactured":
-    from linkfield.verification.manufactured import manufacture
+    from linkfield.verification.exact.manufactured import manufacture
 
     return manufacture(model)
 

@@ -8,7 +8,7 @@ import numpy as np
 from linkfield.errors import ConvergenceError
 from linkfield.verification.check.answers import Answer, Problem, Start, answers, steady
 from linkfield.verification.check.comparison import Submission
-from linkfield.verification.check.initial import from_samples
+from linkfield.verification.reading.initial import from_samples
 
 
 def accurate_enough(problem: Problem, given: list[Submission]) -> Answer:

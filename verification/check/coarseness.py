@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 from linkfield.verification.check.comparison import Submission, size
-from linkfield.verification.check.grids import Axis
-from linkfield.verification.check.series import Series, centred
+from linkfield.verification.reading.grids import Axis
+from linkfield.verification.reading.series import Series, centred
 
 
 def second_order(model: Model, series: Series, cells: int) -> float:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import xlogy
 
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification.check.grids import Axis
-from linkfield.verification.check.series import Series
+from linkfield.model.potential import Array
+from linkfield.verification.reading.grids import Axis
+from linkfield.verification.reading.series import Series
 
 
 @dataclass(frozen=True, eq=False)

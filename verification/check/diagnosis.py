@@ -8,13 +8,13 @@ from functools import cache
 import numpy as np
 
 from linkfield.model import Model
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 from linkfield.verification.check import coarseness
 from linkfield.verification.check.answers import Answer, Problem, Start, estimate
 from linkfield.verification.check.comparison import Submission, size
 from linkfield.verification.check.fitting import fit_factor
-from linkfield.verification.check.initial import from_samples
-from linkfield.verification.check.series import Series
+from linkfield.verification.reading.initial import from_samples
+from linkfield.verification.reading.series import Series
 
 # The share of the L2 error that a mistake may leave: less, the more it resembles a sound scheme's error.
 REMAINDER = 1 / 3

@@ -6,7 +6,7 @@ from functools import partial
 import sympy as sp
 from sympy.printing.numpy import NumPyPrinter
 
-from linkfield.verification.manufactured import Manufactured
+from linkfield.verification.exact.manufactured import Manufactured
 
 
 def _python(expression: sp.Expr) -> str:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from linkfield.potential import Array
+from linkfield.model.potential import Array
 from linkfield.verification.check.comparison import size
 
 OCTAVES = 6  # factors from 1/64 to 64 are tried

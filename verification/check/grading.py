@@ -10,21 +10,21 @@ from typing import Any
 
 import numpy as np
 
-from linkfield import grid as solver_grid
-from linkfield import storage
 from linkfield.errors import ConvergenceError, choice, number
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification.check import initial as initial_data
+from linkfield.model import grid as solver_grid
+from linkfield.model.potential import Array
+from linkfield.runs import storage
 from linkfield.verification.check.answers import Answer, Problem, Start
 from linkfield.verification.check.catalogue import Case, cases
 from linkfield.verification.check.choosing import accurate_enough, nearest_state
 from linkfield.verification.check.comparison import Submission, energies
 from linkfield.verification.check.diagnosis import Mistake, diagnose, in_words
-from linkfield.verification.check.grids import GRIDS, Axis, Solution
-from linkfield.verification.check.reader import naming, read_solution
-from linkfield.verification.check.samples import Hints
-from linkfield.verification.check.series import VALUES
+from linkfield.verification.reading import initial as initial_data
+from linkfield.verification.reading.grids import GRIDS, Axis, Solution
+from linkfield.verification.reading.reader import naming, read_solution
+from linkfield.verification.reading.samples import Hints
+from linkfield.verification.reading.series import VALUES
 
 TOL = 1e-3
 ORDER_SLACK = 0.2  # the next term of the error still shows on practical grids

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkfield.plotting import style
 from linkfield.verification.check.grading import FileGrade, Grade
-from linkfield.verification.check.samples import printable
+from linkfield.verification.reading.samples import printable
 
 
 def draw(grade: Grade, path: str | PathLike[str] | None) -> Any:

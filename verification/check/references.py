@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 import linkfield as lf
-from linkfield import formats, storage
 from linkfield.errors import choice, count, require_memory
-from linkfield.potential import Array
+from linkfield.model.potential import Array
+from linkfield.runs import formats, storage
 from linkfield.verification.check.answers import Problem, answers
 from linkfield.verification.check.catalogue import Case, cases
-from linkfield.verification.check.grids import GRIDS, Axis
-from linkfield.verification.check.samples import MIN_CELLS
-from linkfield.verification.check.series import VALUES, Series, centred
+from linkfield.verification.reading.grids import GRIDS, Axis
+from linkfield.verification.reading.samples import MIN_CELLS
+from linkfield.verification.reading.series import VALUES, Series, centred
 
 SUFFIXES = (".csv", ".txt", ".dat", ".nc", ".npz", ".mat")
 LANGUAGES = {"c": ".c", "fortran": ".f90", "julia": ".jl", "matlab": ".m", "python": ".py"}

@@ -3,7 +3,7 @@
 from functools import partial
 
 from linkfield.verification.paper import constants, particles, tables
-from linkfield.verification.suite import Task
+from linkfield.verification.suite.runner import Task
 
 
 def tasks() -> dict[str, Task]:

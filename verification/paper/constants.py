@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import linkfield as lf
 from linkfield import reference_data
 from linkfield.verification.paper.digits import CORRECTED, PRINTED, to_digits
-from linkfield.verification.verdicts import Check, at_least, close, erratum, holds
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum, holds
 
 _EXACT = "a closed form, to round-off"
 

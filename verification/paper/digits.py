@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from linkfield import reference_data
-from linkfield.verification.verdicts import Check, close
+from linkfield.verification.suite.verdicts import Check, close
 
 PRINTED, CORRECTED = (reference_data.values("paper_constants")[key] for key in ("printed", "corrected"))
 

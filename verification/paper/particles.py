@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import linkfield as lf
-from linkfield.verification.verdicts import Check, at_least, close, erratum
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum
 
 _FOUR = "four standard errors"
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import linkfield as lf
-from linkfield import grid, reference_data
-from linkfield.model import Model
+from linkfield import reference_data
+from linkfield.model import Model, grid
 from linkfield.verification.paper.digits import CORRECTED, to_digits, unit
-from linkfield.verification.verdicts import Check, at_least, close, erratum
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum
 
 # The paper's 2D patterns are squares, which its stated data cannot give without a term in y.
 WITH_Y = "1/36 + 0.01*cos(pi*x/L) + 1e-4*cos(pi*y/L)"

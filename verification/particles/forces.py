@@ -8,9 +8,9 @@ from hypothesis import assume
 from hypothesis import strategies as st
 
 import linkfield as lf
-from linkfield.potential import Array
-from linkfield.verification.falsify import for_all_of
-from linkfield.verification.verdicts import Check, at_most
+from linkfield.model.potential import Array
+from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.verdicts import Check, at_most
 
 # Each formula's slope, worked out by hand: a smooth one, one with a kink, and one singular at 0.
 SLOPES: dict[str, Callable[[Array], Array]] = {

@@ -8,7 +8,7 @@ from scipy import integrate
 import linkfield as lf
 from linkfield.verification.particles.forces import nearest
 from linkfield.verification.particles.processes import agrees
-from linkfield.verification.verdicts import Check
+from linkfield.verification.suite.verdicts import Check
 
 
 def _spectrum(model: Any, k: Any, n: int, dt: float) -> tuple[Any, Any]:

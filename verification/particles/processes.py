@@ -7,7 +7,7 @@ from scipy import special
 
 import linkfield as lf
 from linkfield.verification.particles.forces import nearest
-from linkfield.verification.verdicts import Check, close, holds
+from linkfield.verification.suite.verdicts import Check, close, holds
 
 
 def agrees(

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification import interaction
-from linkfield.verification.interaction import Kernel
+from linkfield.model.potential import Array
+from linkfield.verification.exact import interaction
+from linkfield.verification.exact.interaction import Kernel
 
 CELLS = {1: (4, 33), 2: (4, 11)}
 

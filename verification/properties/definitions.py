@@ -14,11 +14,11 @@ from scipy import integrate, special
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification import interaction
-from linkfield.verification.falsify import for_all
+from linkfield.model.potential import Array
+from linkfield.verification.exact import interaction
 from linkfield.verification.properties.cases import Case, Domain, explicit_step
-from linkfield.verification.verdicts import Check
+from linkfield.verification.suite.falsify import for_all
+from linkfield.verification.suite.verdicts import Check
 
 # The flux through the face after each cell along an axis, from (f, V∗f, D, Δx, axis).
 Flux = Callable[[Array, Array, float, float, int], Any]

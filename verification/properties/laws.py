@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import special
 
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification import interaction
-from linkfield.verification.interaction import Kernel
+from linkfield.model.potential import Array
+from linkfield.verification.exact import interaction
+from linkfield.verification.exact.interaction import Kernel
 from linkfield.verification.properties.cases import Case, Domain, powers
 
 # The density after every step that a stepper takes on a case. The last one is at the final time.

@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification.falsify import for_all_of
+from linkfield.model.potential import Array
 from linkfield.verification.properties import definitions
 from linkfield.verification.properties.cases import Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
-from linkfield.verification.suite import Task
-from linkfield.verification.verdicts import Check
+from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.runner import Task
+from linkfield.verification.suite.verdicts import Check
 
 # The laws that share their runs, and the number of examples for them.
 SEARCHES = {

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from linkfield.errors import choice, count, number
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification.falsify import for_all
-from linkfield.verification.interaction import KERNELS, Kernel
+from linkfield.model.potential import Array
+from linkfield.verification.exact.interaction import KERNELS, Kernel
 from linkfield.verification.properties.cases import Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
+from linkfield.verification.suite.falsify import for_all
 
 
 def property_tests(

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from linkfield.verification.suite import Task
+from linkfield.verification.suite.runner import Task
 
 
 def tasks() -> dict[str, Task]:

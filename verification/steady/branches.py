@@ -4,10 +4,10 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.verification import interaction
+from linkfield.verification.exact import interaction
 from linkfield.verification.steady import precise
+from linkfield.verification.suite.verdicts import Check, at_most, close, holds
 from linkfield.verification.symbolic import expansion, transform
-from linkfield.verification.verdicts import Check, at_most, close, holds
 
 _TERMS = 50  # cosines; they give 14 digits of D on the branch of ell = 0.3 above D = 0.038
 

@@ -13,8 +13,8 @@ from scipy import optimize, special
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification.verdicts import Check, at_most, close, holds
+from linkfield.model.potential import Array
+from linkfield.verification.suite.verdicts import Check, at_most, close, holds
 
 _K = np.arange(1, 400)
 

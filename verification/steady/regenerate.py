@@ -16,7 +16,7 @@ import numpy as np
 import linkfield as lf
 from linkfield import reference_data
 from linkfield.model import Model
-from linkfield.storage import atomic
+from linkfield.runs.storage import atomic
 from linkfield.verification.steady import precise
 
 Row = dict[str, Any]

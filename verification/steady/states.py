@@ -9,11 +9,11 @@ from scipy import linalg
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.potential import Array
-from linkfield.verification import interaction
-from linkfield.verification.falsify import for_all_of
+from linkfield.model.potential import Array
+from linkfield.verification.exact import interaction
 from linkfield.verification.steady import precise
-from linkfield.verification.verdicts import Check, at_least, at_most, close, holds
+from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.verdicts import Check, at_least, at_most, close, holds
 
 # The model, the guess, the cosines that give 15 digits or more, and the largest acceptable `error`.
 CASES = {

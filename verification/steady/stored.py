@@ -5,7 +5,7 @@ import numpy as np
 import linkfield as lf
 from linkfield import reference_data
 from linkfield.verification.steady.regenerate import AGREEMENT, PROFILES, TRANSIENTS, model_of
-from linkfield.verification.verdicts import Check, at_most, close
+from linkfield.verification.suite.verdicts import Check, at_most, close
 
 
 def checks() -> list[Check]:

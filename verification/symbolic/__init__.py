@@ -5,7 +5,7 @@
 
 from functools import partial
 
-from linkfield.verification.suite import Task
+from linkfield.verification.suite.runner import Task
 from linkfield.verification.symbolic import against_paper, against_solver
 from linkfield.verification.symbolic.summary import formulas
 

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from linkfield.verification.suite.verdicts import Check, close, erratum, holds
 from linkfield.verification.symbolic import transform
 from linkfield.verification.symbolic.expansion import (
     D,
@@ -21,7 +22,6 @@ from linkfield.verification.symbolic.thresholds import (
     landmarks,
 )
 from linkfield.verification.symbolic.transform import L, R, V_hat, alpha, z
-from linkfield.verification.verdicts import Check, close, erratum, holds
 
 pi, root2 = sp.pi, sp.sqrt(2)
 

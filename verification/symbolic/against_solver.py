@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 import linkfield as lf
 from linkfield.model import Model
-from linkfield.verification.falsify import for_all_of
+from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.verdicts import Check, at_most, close, holds
 from linkfield.verification.symbolic import expansion, thresholds
 from linkfield.verification.symbolic.transform import L, R, V_hat, alpha, kappa, nu_d, nu_f, z
-from linkfield.verification.verdicts import Check, at_most, close, holds
 
 DIGITS = 70  # at R/L = 1e-8 the closed forms lose 32 of them
 TOLERANCE = 1e-12

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from linkfield import formula, verification
+from linkfield import verification
+from linkfield.model import formula
 
 
 def solve(case, cells, time=1.0, D=1.0, V=1.0, mass=1.0, shift=0.0, upwind=False, t_end=None):

@@ -10,11 +10,11 @@ import pytest
 from scipy.special import erf
 
 import linkfield as lf
-from linkfield import formula
+from linkfield.model import formula
 from linkfield.verification import cases, check, reference, source_code
 from linkfield.verification.check.answers import Problem, Start, answers
-from linkfield.verification.check.grids import Axis
-from linkfield.verification.check.initial import from_function
+from linkfield.verification.reading.grids import Axis
+from linkfield.verification.reading.initial import from_function
 
 MANUFACTURED = [name for name, case in cases().items() if case.kind == "manufactured"]
 

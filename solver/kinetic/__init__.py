@@ -1,0 +1,1 @@
+"""The kinetic model: the densities of particles and of their links."""

@@ -1,0 +1,106 @@
+"""The model's parameters and its interaction potential."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from linkfield.errors import number
+from linkfield.model.potential import Array, Potential, Springs, custom
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """Particles of total mass 1 in the periodic box [-L, L)^dim, joined by links that form and break.
+
+    Parameters
+    ----------
+    dim
+        1 or 2.
+    L
+        Half the side of the box.
+    R
+        The distance within which two particles can link, 0 < R <= L.
+    ell, kappa
+        Rest length and stiffness of a link, whose energy is U(r) = kappa/2 (r - ell)².
+    D
+        The diffusion coefficient.
+    nu_f, nu_d
+        The rates at which links form and break.
+    potential
+        Another U(r) in place of the springs: a formula in r, such as "-3*cos(r)", or a function.
+        It may have kinks, jumps and an integrable singularity at r = 0.
+    """
+
+    __slots__ = ("__dict__", "__weakref__", "_link")  # vars(model) holds the parameters alone
+
+    dim: int = 1
+    L: float = 3.0
+    R: float = 0.75
+    ell: float = 0.3
+    D: float = 0.0338
+    kappa: float = 2.0
+    nu_f: float = 1.0
+    nu_d: float = 1.0
+    potential: str | Callable[..., Any] | None = dataclasses.field(default=None, hash=False)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.dim, bool) or self.dim not in (1, 2):
+            raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
+        object.__setattr__(self, "dim", int(self.dim))
+        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d"):
+            value = number(name, getattr(self, name), zero=name not in ("L", "R", "nu_d"))
+            if value and not 1e-50 < value < 1e50:
+                raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
+            object.__setattr__(self, name, value)
+        if self.R > self.L:
+            raise ValueError(f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L")
+        link: Potential = Springs(self.kappa, self.ell, self.R)
+        if self.potential is not None:
+            link = custom(self.potential, self.dim, self.constants)
+        object.__setattr__(self, "_link", link)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(vars(self).values())
+
+    @property
+    def link(self) -> Potential:
+        """The energy of one link: `.U(r)` and its slope `.dU(r)`."""
+        link: Potential = object.__getattribute__(self, "_link")
+        return link
+
+    @property
+    def volume(self) -> float:
+        """The size of the box, (2L)^dim."""
+        return (2 * self.L) ** self.dim
+
+    @property
+    def constants(self) -> dict[str, float]:
+        """The parameters that a formula may name."""
+        return {name: getattr(self, name) for name in ("L", "R", "ell", "kappa")}
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some parameters changed."""
+        return dataclasses.replace(self, **changes)
+
+    def V(self, r: ArrayLike) -> Array:
+        """The interaction potential: (nu_f/nu_d) (U(r) - U(R)) at distances below R, and 0 beyond."""
+        within = np.minimum(np.abs(np.asarray(r, dtype=float)), self.R)
+        return self.nu_f / self.nu_d * (self.link.U(within) - self.link.U(np.asarray(self.R)))
+
+    def V_hat(self, k: ArrayLike, k_y: ArrayLike = 0) -> Array:
+        """The mean over the box of V exp(-i pi k.x/L), for the modes k or (k, k_y)."""
+        size = np.hypot(k, k_y, dtype=float)
+        distinct, index = np.unique(size, return_inverse=True)
+        values = self.link.transform(self.dim, np.pi / self.L * distinct)
+        return (self.nu_f / self.nu_d / self.volume * values)[index.reshape(size.shape)]
+
+    def growth_rate(self, k: ArrayLike, k_y: ArrayLike = 0) -> Array:
+        """The rate at which a mode of the uniform state grows: -(pi |k|/L)² (D + V_hat)."""
+        rate: Array = -((np.pi * np.hypot(k, k_y) / self.L) ** 2) * (self.D + self.V_hat(k, k_y))
+        return rate

@@ -1,0 +1,1 @@
+"""What surrounds a solve: results, checkpoints, files, workers and sweeps. No numerics."""

@@ -1,0 +1,91 @@
+"""Files that earlier releases wrote must open whole, and their checkpoints must resume.
+
+A stored file is never changed. `python tests/solver/test_stored_files.py` writes those that are missing.
+"""
+
+import json
+import shutil
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import linkfield as lf
+
+FOLDER = Path(__file__).parents[2] / "data" / "format-1"
+LINE, PLANE = lf.Model(D=0.03, ell=0.25), lf.Model(dim=2, D=0.005, ell=0.2)
+TIMES = {"t_end": 0.5, "save_every": 0.25}
+SWEEP = {"R": [0.75, 4.0], "scheme": ["implicit", "upwind"]}
+
+RESUMABLE = {
+    **{
+        scheme: partial(lf.evolve, LINE, cells=16, scheme=scheme, **TIMES)
+        for scheme in ("implicit", "upwind", "spectral")
+    },
+    "particles": partial(lf.simulate, LINE, n=12, dt=0.05, **TIMES),
+    "links": partial(lf.simulate, PLANE.replace(R=2.0), n=12, dt=0.01, epsilon=0.4, **TIMES),
+    "kinetic": partial(lf.evolve_kinetic, LINE, cells=12, **TIMES),
+    "sweep": partial(lf.sweep, "evolve", LINE, SWEEP, cells=16, t_end=0.5, workers=1),
+}
+RESULTS = {
+    "evolution": partial(lf.evolve, PLANE, cells=6, t_end=0.01),
+    "onset": lambda: lf.onset(PLANE.replace(potential=lambda r: (r - 0.2) ** 2)),
+    "steady": partial(lf.steady_state, lf.Model()),
+    "branch": partial(lf.branch, lf.Model(), D_min=0.033),
+    "simulation": partial(RESUMABLE["links"], save_every=None),
+    "kinetic": partial(RESUMABLE["kinetic"], t_end=0.01, save_every=None),
+    "sweep": RESUMABLE["sweep"],
+}
+
+
+def assert_holds(result, path):
+    """Every attribute and variable that xarray finds in the file has reached the result."""
+    ours = result.to_xarray()
+    with xarray.open_dataset(path) as stored:
+        for name, variable in stored.variables.items():
+            assert ours[name].variable.equals(variable), name
+        for name in ("dim", "L", "R", "ell", "D", "kappa", "nu_f", "nu_d"):
+            assert getattr(result.model, name) == stored.attrs[name]
+        assert (type(result).__name__, result.partial) == (stored.result_type, stored.partial)
+        assert (result.settings, result.stats) == (json.loads(stored.settings), json.loads(stored.stats))
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".csv"])
+@pytest.mark.parametrize("name", RESULTS)
+def test_a_stored_result_opens_whole(name, suffix):
+    assert_holds(lf.load(FOLDER / f"{name}{suffix}"), FOLDER / f"{name}.nc")
+
+
+@pytest.mark.parametrize("name", RESUMABLE)
+def test_a_stored_checkpoint_opens_whole_and_resumes(name, tmp_path):
+    path = shutil.copy(FOLDER / f"checkpoint-{name}.nc", tmp_path)
+    stopped = lf.load(path)
+    assert stopped.partial
+    assert_holds(stopped, path)
+    fractions = []
+    resumed = RESUMABLE[name](output=path, resume=True, progress=fractions.append)
+    assert fractions[0] > 0.49
+    assert not resumed.partial
+    # A later release may take other steps, each within the default rtol = 1e-6.
+    np.testing.assert_allclose(resumed.Q, RESUMABLE[name](output=tmp_path / "whole.nc").Q, rtol=1e-4)
+
+
+def stop_halfway(fraction):
+    if fraction >= 0.5:
+        raise KeyboardInterrupt
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    for name, make in RESULTS.items():
+        if not (FOLDER / f"{name}.nc").exists():
+            result = make()
+            for suffix in (".nc", ".csv"):
+                result.save(FOLDER / f"{name}{suffix}")
+    for name, run in RESUMABLE.items():
+        if not (path := FOLDER / f"checkpoint-{name}.nc").exists():
+            with suppress(KeyboardInterrupt):
+                run(output=path, progress=stop_halfway)
