@@ -9,7 +9,8 @@ __getattr__, __all__ = exports(
     {
         "errors": "ConvergenceError ResolutionWarning StabilityWarning",
         "model": "Model",
-        "model.theory": "Onset onset Amplitude amplitude",
+        "model.theory": "Amplitude amplitude",
+        "transition.onset": "Onset onset",
         "runs.results": "Result History",
         "runs.storage": "load",
         "macro.run": "Evolution evolve SCHEMES",

@@ -10,29 +10,14 @@ import numpy as np
 from scipy import optimize
 
 from linkfield.model.parameters import Model
-from linkfield.runs.results import Result
 
 _TIE = 1e-10  # coefficients closer than this, relatively, count as equal
 _NEAR = 48  # modes up to this size are all tried
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Onset(Result):
-    """The loss of stability of the uniform state. What does not apply is None, and `note` says why.
-
-    Attributes
-    ----------
-    D_c
-        The uniform state is unstable for D < D_c.
-    mode
-        The first unstable mode: k in 1D, and (k_x, k_y) with k_x >= k_y >= 0 in 2D.
-    kind
-        "supercritical" (continuous) or "subcritical".
-    pattern
-        "stripes" or "squares", for a continuous transition in 2D.
-    c, d
-        The signed cubic coefficients of a mode with itself and, in 2D, with the one at right angles.
-    """
+@dataclass(frozen=True)
+class Threshold:
+    """What the theory says of the onset. `Onset` describes each field."""
 
     D_c: float | None = None
     mode: int | tuple[int, int] | None = None
@@ -62,15 +47,15 @@ class Amplitude:
     rho: float | None
 
 
-def onset(model: Model) -> Onset:
+def threshold(model: Model) -> Threshold:
     """Find the threshold in D, the first unstable mode and the kind of transition, whatever `model.D` is."""
     k_x, k_y = _candidates(model)
     V = model.V_hat(k_x, k_y)
     first = int(V.argmin())
     if V[first] >= -1e-13 * abs(np.append(V, model.V_hat(0))).max():  # the rest is round-off
-        return Onset(model=model, note="the uniform state is stable for every D")
+        return Threshold(note="the uniform state is stable for every D")
     D_c, k = -float(V[first]), (int(k_x[first]), int(k_y[first]))
-    found = Onset(model=model, D_c=D_c, mode=k[0] if model.dim == 1 else k)
+    found = Threshold(D_c=D_c, mode=k[0] if model.dim == 1 else k)
     # Only (k, 0) and (k, k) come in fours; other wave vectors of the square lattice come in eights.
     if np.count_nonzero(V + D_c <= _TIE * D_c) > 1 or k[1] not in (0, k[0]):
         return replace(found, note="degenerate or resonant modes: the amplitude equations do not apply")
@@ -108,7 +93,7 @@ def amplitude(model: Model, leading_order: bool = False) -> Amplitude:
     A harmonic of rate lambda_2 follows the first mode with a factor 1/(2 lambda - lambda_2). With
     `leading_order`, the small 2 lambda is dropped there, as in the paper's table.
     """
-    found = onset(model)
+    found = threshold(model)
     if found.mode is None or found.c is None:
         raise ValueError(f"model has no amplitude equation: {found.note}")
     sizes = np.linalg.norm(found.mode) * np.array([1, 2, math.sqrt(2)])

@@ -12,7 +12,7 @@ from scipy import optimize
 from linkfield.errors import ConvergenceError, choice, number
 from linkfield.model import Model
 from linkfield.model.potential import Array
-from linkfield.model.theory import onset
+from linkfield.model.theory import threshold
 from linkfield.runs.results import Result, axes
 from linkfield.steady.gibbs import Gibbs, resample, wave
 from linkfield.steady.hessian import Hessian
@@ -82,7 +82,7 @@ def branch(
     progress
         Called with the fraction that is done.
     """
-    start = onset(model)
+    start = threshold(model)
     if start.D_c is None or start.mode is None:
         raise ValueError(f"model has no branch: {start.note}. Choose a potential that attracts")
     D_min = start.D_c / 2 if D_min is None else number("D_min", D_min)

@@ -9,7 +9,7 @@ import numpy as np
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model
 from linkfield.model.potential import Array
-from linkfield.model.theory import onset
+from linkfield.model.theory import threshold
 from linkfield.steady.gibbs import Gibbs, Shape, grid_shape, modes, resample, wave
 from linkfield.steady.newton import TOLERANCE, Outcome, converge
 from linkfield.steady.stability import Spectrum, examine
@@ -20,7 +20,7 @@ _ROUGH = 1e-2  # the tolerance at which candidates are compared; their energies 
 @lru_cache(maxsize=16)
 def first_grid(model: Model) -> Shape:
     """A grid that holds the range of the potential and the first unstable mode."""
-    mode = np.max(onset(model).mode or 1)
+    mode = np.max(threshold(model).mode or 1)
     return grid_shape(max(24, 12 * model.L / model.R, 6 * mode), (2,) * model.dim)
 
 

@@ -1,0 +1,1 @@
+"""The transition from the uniform state, for the macro equation and for links of finite life."""
