@@ -37,6 +37,10 @@ MODEL: Flags = {
     "nu_f": (float, "rate at which links form (default 1)"),
     "nu_d": (float, "rate at which links break (default 1)"),
     "potential": (str, "link energy as a formula in r, in place of the springs"),
+    "boundary": (str, "periodic (default) or walls"),
+    "external": (str, "external potential W as a formula in x (and y)"),
+    "m": (float, "exponent of the diffusion term, at least 1 (default 1)"),
+    "mass": (float, "total mass (default 1)"),
 }
 
 

@@ -1,14 +1,18 @@
 """The model's parameters and its interaction potential."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkfield.errors import number
+from linkfield.errors import choice, number
 from linkfield.model.potential import Array, Potential, Springs, custom
+
+BOUNDARIES = ("periodic", "walls")
+# The fields that take the equation beyond the paper's, each with the value at which it changes nothing.
+EXTENSIONS = {"boundary": "periodic", "external": None, "m": 1.0, "mass": 1.0}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +36,14 @@ class Model:
     potential
         Another U(r) in place of the springs: a formula in r, such as "-3*cos(r)", or a function.
         It may have kinks, jumps and an integrable singularity at r = 0.
+    boundary
+        "periodic", or "walls": no flux through the sides, and no periodic images.
+    external
+        The external potential W: a formula or a function of x (and y).
+    m
+        The exponent of the diffusion term DΔ(f^m), at least 1.
+    mass
+        The total mass. Formulas for a density are scaled to it, and arrays must have it.
     """
 
     __slots__ = ("__dict__", "__weakref__", "_link")  # vars(model) holds the parameters alone
@@ -45,17 +57,24 @@ class Model:
     nu_f: float = 1.0
     nu_d: float = 1.0
     potential: str | Callable[..., Any] | None = dataclasses.field(default=None, hash=False)
+    boundary: str = "periodic"
+    external: str | Callable[..., Any] | None = dataclasses.field(default=None, hash=False)
+    m: float = 1.0
+    mass: float = 1.0
 
     def __post_init__(self) -> None:
         if isinstance(self.dim, bool) or self.dim not in (1, 2):
             raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
         object.__setattr__(self, "dim", int(self.dim))
-        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d"):
-            value = number(name, getattr(self, name), zero=name not in ("L", "R", "nu_d"))
+        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d", "m", "mass"):
+            value = number(name, getattr(self, name), zero=name in ("ell", "D", "kappa", "nu_f"))
             if value and not 1e-50 < value < 1e50:
                 raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
             object.__setattr__(self, name, value)
-        if self.R > self.L:
+        choice("boundary", self.boundary, BOUNDARIES)
+        if self.m < 1:
+            raise ValueError(f"m = {self.m}: give m >= 1")
+        if self.R > self.L and not self.walls:
             raise ValueError(f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L")
         link: Potential = Springs(self.kappa, self.ell, self.R)
         if self.potential is not None:
@@ -73,6 +92,22 @@ class Model:
         """The energy of one link: `.U(r)` and its slope `.dU(r)`."""
         link: Potential = object.__getattribute__(self, "_link")
         return link
+
+    @property
+    def walls(self) -> bool:
+        """Whether the box has walls, in place of periodic sides."""
+        return self.boundary == "walls"
+
+    @property
+    def extensions(self) -> dict[str, Any]:
+        """Those of boundary, external, m and mass that are in use, with their values."""
+        return {name: getattr(self, name) for name, off in EXTENSIONS.items() if getattr(self, name) != off}
+
+    def require(self, solver: str, *, takes: Collection[str] = (), instead: str) -> None:
+        """Refuse any extension but those that `solver` takes. `instead` gives the reason and what works."""
+        refused = [f"{name} = {value!r}" for name, value in self.extensions.items() if name not in takes]
+        if refused:
+            raise ValueError(f"{solver} does not support {' or '.join(refused)}: {instead}")
 
     @property
     def volume(self) -> float:
