@@ -1,10 +1,12 @@
-"""Run tasks of `linkfield verify` on a copy of the package, and print the first failure as JSON."""
+"""Run tasks of `linkfield verify`, or tests, on a copy of the package, and print the first failure as JSON."""
 
 import json
 import math
 import sys
 from importlib.machinery import PathFinder
 from pathlib import Path
+
+import pytest
 
 
 class CopyFirst:
@@ -17,12 +19,46 @@ class CopyFirst:
         )
 
 
-def first_failure(groups, first, only=None):
+class FirstFailedTest:
+    """A pytest plugin. A failed assertion or a missing refusal is a catch, and any other error a crash."""
+
+    found = None
+
+    def pytest_runtest_makereport(self, item, call):
+        error = call.excinfo
+        if self.found or not error or error.errisinstance(pytest.skip.Exception):
+            return
+        caught = error.errisinstance((AssertionError, pytest.fail.Exception))
+        self.found = {
+            "group": "tests",
+            "task": f"{item.path}::{item.nodeid.partition('::')[2]}",
+            "check": item.name,
+            "outcome": "caught" if caught else "crashed",
+            "detail": f"{error.typename}: {error.value}".splitlines()[0],
+        }
+
+
+def first_failed_test(tests):
+    plugin = FirstFailedTest()
+    status = pytest.main(["-x", "-q", "-m", "", "-p", "no:cacheprovider", *tests], plugins=[plugin])
+    if status and not plugin.found:
+        sys.exit(f"pytest could not run {', '.join(tests)}")
+    return plugin.found
+
+
+def first_failure(groups=(), first=(), only=None, tests=()):
+    import linkfield
+
+    assert Path(linkfield.__file__).is_relative_to(sys.argv[1])
+    found = first_failed_check(groups, first, only) if groups else None
+    return found or (first_failed_test(tests) if tests else None)
+
+
+def first_failed_check(groups, first, only):
     """Tasks that `first` names come first. After a crash, the rest of those may still find a wrong number."""
     from linkfield.verification.suite import falsify, verdicts
     from linkfield.verification.suite import runner as suite
 
-    assert Path(suite.__file__).is_relative_to(sys.argv[1])
     falsify.SHRINK_CALLS = 0  # nobody reads the example
 
     def rank(name):

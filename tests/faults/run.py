@@ -1,4 +1,4 @@
-"""Plant one fault at a time in a copy of the package, and show which check of `linkfield verify` catches it.
+"""Plant one fault at a time in a copy of the package, and show which check or test catches it.
 
 The faults are in the .toml files beside this one; docs/verification.md describes their format.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import tomllib
 from collections import Counter
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache, partial
@@ -39,8 +40,9 @@ class Fault:
     file: str
     old: str
     new: str
-    groups: list[str]
-    tasks: list[str] | tuple[()] = ()
+    groups: Sequence[str] = ()
+    tasks: Sequence[str] = ()
+    tests: Sequence[str] = ()
 
     def planted(self):
         """The text of the file, with the fault."""
@@ -80,7 +82,9 @@ def probe(site, timeout, **request):
 
 @cache
 def fails_anyway(clean, timeout, group, task):
-    return probe(clean, timeout, groups=[group], first=[], only=task)
+    if group == "tests":
+        return probe(clean, timeout, tests=[task])
+    return probe(clean, timeout, groups=[group], only=task)
 
 
 def trial(clean, timeout, fault):
@@ -93,9 +97,10 @@ def trial(clean, timeout, fault):
         site = shutil.copytree(clean, Path(folder, "site"), ignore=shutil.ignore_patterns("*.tmp*"))
         top, *rest = Path(fault.file).parts
         site.joinpath("linkfield", FOLDERS[top], *rest).write_text(text, encoding="utf-8")
-        found = probe(site, timeout, groups=fault.groups, first=fault.tasks)
+        tests = [str(ROOT / test) for test in fault.tests]
+        found = probe(site, timeout, groups=fault.groups, first=fault.tasks, tests=tests)
     if found is None:
-        return "SURVIVED", f"every check passes in: {', '.join(fault.groups)}"
+        return "SURVIVED", f"every check passes in: {', '.join([*fault.groups, *fault.tests])}"
     if found["outcome"] not in ACCEPTED:
         return found["outcome"], found["detail"]
     if found["detail"].startswith(MALFORMED):
