@@ -1,24 +1,26 @@
-"""The periodic grid: its cell centres, densities on it, and the convolution with V."""
+"""The grid: its cell centres, densities on it, and the convolution with V."""
 
 import hashlib
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from linkfield.errors import ResolutionWarning, choice, count
-from linkfield.model import formula
+from linkfield.model.cells import cell_integrals
+from linkfield.model.given import Function, function_of, in_axis_order
 from linkfield.model.parameters import Model
 from linkfield.model.potential import Array
 
-Density: TypeAlias = ArrayLike | Callable[..., Any] | str | None
+Density: TypeAlias = ArrayLike | Function | str | None
 
 KERNELS = ("exact", "corners")
 MASS_TOLERANCE = 1e-4  # twice the worst rounding of a file with five significant digits
+RIPPLE = 0.01  # the amplitude of the paper's initial cosine
 COARSE = 1e-3  # the weight of the shortest waves, relative to the mean, that earns a warning
 
 
@@ -45,43 +47,23 @@ def cell_count(cells: int | None, initial: Density, default: int = 100) -> int:
     return count("cells", cells, least=2)
 
 
-def as_function(name: str, given: Callable[..., Any] | str, model: Model, *more: str) -> Callable[..., Array]:
+def as_function(name: str, given: Function | str, model: Model, *more: str) -> Callable[..., Array]:
     """Turn a formula or a function of x (and y, and `more`) into a function of arrays with finite values."""
-    variables = [*"xy"[: model.dim], *more]
-    function = formula.parse(name, given, variables, model.constants) if isinstance(given, str) else given
-
-    def evaluate(*arguments: Any) -> Array:
-        try:
-            try:
-                values = function(*arguments)
-            except (TypeError, ValueError):  # written for one point at a time
-                values = np.vectorize(function, otypes=[float])(*arguments)
-            values = np.zeros(np.broadcast(*arguments).shape) + np.asarray(values).astype(
-                float, casting="same_kind"
-            )
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"{name} must be a real function of ({', '.join(variables)}): {error}"
-            ) from error
-        if not np.isfinite(values).all():
-            raise ValueError(f"{name} = {given!r} is NaN or infinite in the box: give a finite one")
-        return np.asarray(values)
-
-    return evaluate
+    return function_of(name, given, [*"xy"[: model.dim], *more], model.constants)
 
 
 def density(model: Model, cells: int, given: Density, name: str = "initial") -> Array:
-    """Values at the cell centres. A function or formula is scaled to mass 1; an array must have it."""
+    """Values at the cell centres. A function or formula is scaled to the mass; an array must have it."""
     shape = (cells,) * model.dim
     if given is None:
         uniform = 1 / model.volume
-        amplitude = 0.01 if uniform > 0.01 else uniform / 2
-        return uniform + amplitude * np.cos(np.pi / model.L * mesh(model, cells)[0])
+        amplitude = RIPPLE if uniform > RIPPLE else uniform / 2
+        return model.mass * (uniform + amplitude * np.cos(np.pi / model.L * mesh(model, cells)[0]))
     if isinstance(given, str) or callable(given):
-        values, is_shape = as_function(name, given, model)(*mesh(model, cells)), True
+        values = as_function(name, given, model)(*mesh(model, cells))
     else:
         try:
-            values, is_shape = np.asarray(given).astype(float, order="C", casting="same_kind"), False
+            values = np.asarray(in_axis_order(given)).astype(float, order="C", casting="same_kind")
         except (TypeError, ValueError):
             raise ValueError(f"{name} must be an array of real numbers, a function or a formula") from None
     if values.shape != shape:
@@ -93,21 +75,49 @@ def density(model: Model, cells: int, given: Density, name: str = "initial") -> 
     mass = float(values.mean()) * model.volume
     if mass == 0:
         raise ValueError(f"{name} is 0 at every cell centre, so it has no mass: widen it or raise cells")
-    if is_shape:
-        return values / mass
-    if abs(mass - 1) > MASS_TOLERANCE:
-        raise ValueError(f"{name} has mass {mass:.8g}, not 1: divide it by its mass")
+    if isinstance(given, str) or callable(given):
+        return np.ascontiguousarray(values / (mass / model.mass))
+    if abs(mass / model.mass - 1) > MASS_TOLERANCE:
+        raise ValueError(
+            f"{name} has mass {mass:.8g}, not {model.mass:.8g}: divide it by its mass"
+            f"{'' if model.mass == 1 else f' and multiply by {model.mass:.8g}'}, "
+            f"or give the model mass = {mass:.8g}"
+        )
     return values
 
 
+def external(model: Model, cells: int) -> Array:
+    """W at the cell centres."""
+    return np.ascontiguousarray(model.W(*mesh(model, cells)))
+
+
+def padded_cells(model: Model, cells: int) -> int:
+    """The length of the FFT that convolves: with walls, even and so long that no image is felt."""
+    return 2 * int(fft.next_fast_len(cells, real=True)) if model.walls else cells
+
+
 def symbol(model: Model, cells: int, kernel: str = "exact") -> Array:
-    """The multiplier for which V*f = irfftn(symbol * rfftn(f)). The array is shared and read-only."""
-    return _symbol(model.replace(D=0.0), cells, choice("kernel", kernel, KERNELS))
+    """The multiplier by which `convolve` gives V*f. The array is shared and read-only.
+
+    It has the layout of `rfftn` on `padded_cells` along each axis.
+    """
+    if choice("kernel", kernel, KERNELS) == "corners" and model.walls:
+        raise ValueError(
+            "kernel = \"corners\" does not support boundary = 'walls': it is the paper's rule for the "
+            'periodic box. Use kernel = "exact", which integrates V over each cell'
+        )
+    return _symbol(model.replace(D=0.0, external=None, m=1.0, mass=1.0), cells, kernel)
 
 
 @lru_cache(maxsize=4)  # a sweep over D needs the same one again and again
 def _symbol(model: Model, cells: int, kernel: str) -> Array:
-    if kernel == "exact":
+    if model.walls:
+        length = padded_cells(model, cells)
+        offset = np.minimum(np.arange(length), length - np.arange(length))
+        offset = np.minimum(offset, cells - 1)  # no two cells are further apart, so any value will do there
+        weights = cell_integrals(model, cells)[np.ix_(*[offset] * model.dim)]
+        values = np.ascontiguousarray(fft.rfftn(weights).real)
+    elif kernel == "exact":
         values = model.volume * model.V_hat(*modes(model.dim, cells))
     else:  # V averaged over the corners of each cell, at the distance of the nearest periodic image
         edge = np.arange(cells) + 0.5
@@ -121,8 +131,12 @@ def _symbol(model: Model, cells: int, kernel: str) -> Array:
 
 
 def convolve(multiplier: Array, f: Array) -> Array:
-    """V*f at the cell centres, for a multiplier from `symbol`."""
-    return np.asarray(fft.irfftn(multiplier * fft.rfftn(f), f.shape))
+    """V*f at the cell centres, for a multiplier from `symbol`. One for walls pads f with zeros."""
+    cells = len(f)
+    padded = multiplier.shape[-1] > cells // 2 + 1
+    shape = (2 * (multiplier.shape[-1] - 1),) * f.ndim if padded else f.shape
+    whole = fft.irfftn(multiplier * fft.rfftn(f, shape), shape)
+    return np.ascontiguousarray(whole[(slice(cells),) * f.ndim])
 
 
 def order_parameter(f: Array) -> float:
@@ -130,7 +144,7 @@ def order_parameter(f: Array) -> float:
     return float(2 * abs(fft.rfft(f.reshape(len(f), -1).mean(axis=1))[1]) / len(f))
 
 
-def source(model: Model, cells: int, given: Callable[..., Any] | str) -> Callable[[float], Array]:
+def source(model: Model, cells: int, given: Function | str) -> Callable[[float], Array]:
     """A source term at the cell centres, as a function of time."""
     function, points = as_function("source", given, model, "t"), mesh(model, cells)
     return lambda t: function(*points, t)

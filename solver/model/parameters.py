@@ -1,6 +1,7 @@
 """The model's parameters and its interaction potential."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linkfield.errors import choice, number
+from linkfield.model.external import External
 from linkfield.model.potential import Array, Potential, Springs, custom
 
 BOUNDARIES = ("periodic", "walls")
@@ -17,7 +19,9 @@ EXTENSIONS = {"boundary": "periodic", "external": None, "m": 1.0, "mass": 1.0}
 
 @dataclasses.dataclass(frozen=True)
 class Model:
-    """Particles of total mass 1 in the periodic box [-L, L)^dim, joined by links that form and break.
+    """Particles in the box [-L, L]^dim, joined by links that form and break.
+
+    Their density follows df/dt = D Δ(f^m) + div(f grad(W + V*f)).
 
     Parameters
     ----------
@@ -26,7 +30,7 @@ class Model:
     L
         Half the side of the box.
     R
-        The distance within which two particles can link, 0 < R <= L.
+        The distance within which two particles can link: up to L, or with walls up to inf.
     ell, kappa
         Rest length and stiffness of a link, whose energy is U(r) = kappa/2 (r - ell)².
     D
@@ -46,7 +50,7 @@ class Model:
         The total mass. Formulas for a density are scaled to it, and arrays must have it.
     """
 
-    __slots__ = ("__dict__", "__weakref__", "_link")  # vars(model) holds the parameters alone
+    __slots__ = ("__dict__", "__weakref__", "_external", "_link")  # vars(model) holds the parameters alone
 
     dim: int = 1
     L: float = 3.0
@@ -67,6 +71,9 @@ class Model:
             raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
         object.__setattr__(self, "dim", int(self.dim))
         for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d", "m", "mass"):
+            if name == "R" and np.ndim(self.R) == 0 and math.inf == self.R:
+                object.__setattr__(self, "R", math.inf)
+                continue
             value = number(name, getattr(self, name), zero=name in ("ell", "D", "kappa", "nu_f"))
             if value and not 1e-50 < value < 1e50:
                 raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
@@ -75,11 +82,20 @@ class Model:
         if self.m < 1:
             raise ValueError(f"m = {self.m}: give m >= 1")
         if self.R > self.L and not self.walls:
-            raise ValueError(f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L")
-        link: Potential = Springs(self.kappa, self.ell, self.R)
+            raise ValueError(
+                f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L, "
+                'or give boundary = "walls", where R may be anything up to inf'
+            )
+        link: Potential = Springs(self.kappa, self.ell, self.reach)
         if self.potential is not None:
-            link = custom(self.potential, self.dim, self.constants)
+            link = custom(self.potential, self.dim, self.reach, self.constants)
         object.__setattr__(self, "_link", link)
+        if self.reach < self.R and not np.isfinite(self.V(self.reach)):
+            raise ValueError(f"potential = {self.potential!r} is not finite at R = {self.R}: give R = inf")
+        external = None
+        if self.external is not None:
+            external = External(self.external, self.dim, self.constants, self.walls)
+        object.__setattr__(self, "_external", external)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)
@@ -97,6 +113,21 @@ class Model:
     def walls(self) -> bool:
         """Whether the box has walls, in place of periodic sides."""
         return self.boundary == "walls"
+
+    @property
+    def reach(self) -> float:
+        """The greatest distance at which points of the box interact: R, or the diagonal if that is less."""
+        return min(self.R, 2 * self.L * math.sqrt(self.dim))
+
+    @property
+    def interacts(self) -> bool:
+        """Whether V exerts any force."""
+        return self.nu_f > 0 and not self.link.constant
+
+    @property
+    def degenerate(self) -> bool:
+        """Whether diffusion vanishes with the density (m > 1 or D = 0), so that regions can stay empty."""
+        return self.m > 1 or self.D == 0
 
     @property
     def extensions(self) -> dict[str, Any]:
@@ -124,18 +155,52 @@ class Model:
         return dataclasses.replace(self, **changes)
 
     def V(self, r: ArrayLike) -> Array:
-        """The interaction potential: (nu_f/nu_d) (U(r) - U(R)) at distances below R, and 0 beyond."""
+        """The interaction potential: (nu_f/nu_d) (U(r) - U(R)) at distances below R, and 0 beyond.
+
+        With R = inf it is (nu_f/nu_d) U(r).
+        """
         within = np.minimum(np.abs(np.asarray(r, dtype=float)), self.R)
-        return self.nu_f / self.nu_d * (self.link.U(within) - self.link.U(np.asarray(self.R)))
+        shift = 0.0 if math.isinf(self.R) else self.link.U(np.asarray(self.R))
+        return self.nu_f / self.nu_d * (self.link.U(within) - shift)
+
+    def W(self, *x: ArrayLike) -> Array:
+        """The external potential at the points x, or (x, y). It is 0 if the model has none."""
+        points, external = self._external_at(x)
+        return external.values(*points) if external else np.zeros(points[0].shape)
+
+    def grad_W(self, *x: ArrayLike) -> Array:
+        """The gradient of W at the points x, or (x, y), with its components along a first axis."""
+        points, external = self._external_at(x)
+        if external is None:
+            return np.zeros((self.dim, *points[0].shape))
+        return np.array([external.slope(points, axis) for axis in range(self.dim)])
+
+    def _external_at(self, x: tuple[ArrayLike, ...]) -> tuple[list[Array], External | None]:
+        if len(x) != self.dim:
+            raise ValueError(f"W takes {self.dim} coordinate(s) in {self.dim}D, and got {len(x)}")
+        points = list(np.broadcast_arrays(*(np.asarray(along, dtype=float) for along in x)))
+        return points, object.__getattribute__(self, "_external")
 
     def V_hat(self, k: ArrayLike, k_y: ArrayLike = 0) -> Array:
         """The mean over the box of V exp(-i pi k.x/L), for the modes k or (k, k_y)."""
+        if self.R > self.L:
+            raise ValueError(
+                f"R = {self.R} exceeds L = {self.L}, so V does not fit the box and has no modes there"
+            )
         size = np.hypot(k, k_y, dtype=float)
         distinct, index = np.unique(size, return_inverse=True)
         values = self.link.transform(self.dim, np.pi / self.L * distinct)
         return (self.nu_f / self.nu_d / self.volume * values)[index.reshape(size.shape)]
 
     def growth_rate(self, k: ArrayLike, k_y: ArrayLike = 0) -> Array:
-        """The rate at which a mode of the uniform state grows: -(pi |k|/L)² (D + V_hat)."""
-        rate: Array = -((np.pi * np.hypot(k, k_y) / self.L) ** 2) * (self.D + self.V_hat(k, k_y))
+        """The rate at which a mode of the uniform state f grows: -(pi |k|/L)² (m D f^(m-1) + mass V_hat)."""
+        self.require(
+            "growth_rate",
+            takes=("m", "mass"),
+            instead="the uniform state is not steady there. Use `stability` on a steady state",
+        )
+        diffusivity = self.m * self.D * (self.mass / self.volume) ** (self.m - 1)
+        rate: Array = -((np.pi * np.hypot(k, k_y) / self.L) ** 2) * (
+            diffusivity + self.mass * self.V_hat(k, k_y)
+        )
         return rate

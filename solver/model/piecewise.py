@@ -42,6 +42,23 @@ class Pieces:
             values[piece == i] = legendre.legval(x, legendre.legder(self.series[i])) * 2 / (b - a)
         return values
 
+    def primitive(self, dim: int, r: Array) -> Array:
+        """The integral against s^(dim - 1), from the first edge to r."""
+        piece = np.searchsorted(self.edges[1:-1], r)
+        values = np.empty(np.shape(r))
+        below = 0.0
+        for i, (a, b, series) in enumerate(zip(self.edges, self.edges[1:], self.series, strict=False)):
+            middle, half = (a + b) / 2, (b - a) / 2
+            integrand = (
+                series if dim == 1 else legendre.legadd(middle * series, half * legendre.legmulx(series))
+            )
+            integral = legendre.legint(integrand, lbnd=-1, k=below, scl=half)
+            inside = piece == i
+            if inside.any():
+                values[inside] = legendre.legval((r[inside] - middle) / half, integral)
+            below = integral.sum()
+        return values
+
     def cosine_transform(self, q: Array) -> Array:
         """The integral against cos(qr)."""
         total = np.zeros(len(q))

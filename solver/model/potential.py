@@ -19,11 +19,15 @@ _BLOCK = 12  # the stretch of qR on which one polynomial holds the transform to 
 
 
 class Potential(Protocol):
-    """A radial link energy with its range R."""
+    """A radial link energy. Its range R is the model's `reach`, so it is finite."""
 
     @property
     def accuracy(self) -> float:
         """The error of the transform, relative to its largest value."""
+
+    @property
+    def constant(self) -> bool:
+        """Whether U is the same at every distance."""
 
     def U(self, r: Array) -> Array: ...
 
@@ -31,6 +35,9 @@ class Potential(Protocol):
 
     def transform(self, dim: int, q: Array) -> Array:
         """The integral of (U(|x|) - U(R)) exp(-i q.x) over |x| < R, for a vector of magnitudes q."""
+
+    def primitive(self, dim: int, r: Array) -> Array:
+        """The integral of (U(s) - U(R)) s^(dim - 1) from 0 to min(r, R)."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,10 @@ class Springs:
     ell: float
     R: float
     accuracy = 1e-15
+
+    @property
+    def constant(self) -> bool:
+        return self.kappa == 0
 
     def U(self, r: Array) -> Array:
         return self.kappa / 2 * (r - self.ell) ** 2
@@ -64,6 +75,11 @@ class Springs:
             struve = special.j1(z) * special.struve(0, z) - special.j0(z) * special.struve(1, z)
             scaled[~small] = 2 * np.pi * (np.pi / 2 * alpha * struve - special.jv(2, z)) / z**2
         return np.asarray(self.kappa * self.R ** (dim + 2) * scaled)
+
+    def primitive(self, dim: int, r: Array) -> Array:
+        r = np.minimum(r, self.R)
+        constant = self.R * (2 * self.ell - self.R)
+        return self.kappa / 2 * r**dim * (r**2 / (dim + 2) - 2 * self.ell * r / (dim + 1) + constant / dim)
 
 
 @dataclass(frozen=True)
@@ -93,6 +109,10 @@ class Custom:
     def accuracy(self) -> float:
         return _pieces(self, 0.0, self.R).accuracy
 
+    @property
+    def constant(self) -> bool:
+        return not any(series.any() for series in _pieces(self, 0.0, self.R).series)
+
     def transform(self, dim: int, q: Array) -> Array:
         if dim == 1:
             return 2 * _pieces(self, 0.0, self.R).cosine_transform(q)
@@ -103,10 +123,12 @@ class Custom:
             values[blocks == block] = legendre.legval(2 * within[blocks == block] - 1, _block(self, block))
         return values
 
+    def primitive(self, dim: int, r: Array) -> Array:
+        return _pieces(self, 0.0, self.R).primitive(dim, np.minimum(r, self.R))
 
-def custom(given: Any, dim: int, constants: dict[str, float]) -> Custom:
+
+def custom(given: object, dim: int, R: float, constants: dict[str, float]) -> Custom:
     """The potential for a formula in r or a function. Refuses one that cannot be integrated accurately."""
-    R = constants["R"]
     if isinstance(given, str):
         function = formula.parse("potential", given, ["r"], constants)
         link = Custom(given, function, R, dim, tuple(constants.values()))
