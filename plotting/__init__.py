@@ -1,5 +1,5 @@
 """Pictures of results. They need no display, and leave pyplot's state alone."""
 
-from linkfield._lazy import exports
+import lazy_loader
 
-__getattr__, __all__ = exports(__name__, {"results": "plot", "style": "COLOURS"})
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

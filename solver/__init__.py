@@ -1,29 +1,8 @@
-"""Particles joined by springs that form and break at random, and their aggregation-diffusion limit."""
+"""Solvers for the aggregation-diffusion equation, and for the particles whose limit it is."""
 
-from linkfield._lazy import exports
+import lazy_loader
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
-__getattr__, __all__ = exports(
-    __name__,
-    {
-        "errors": "ConvergenceError ResolutionWarning StabilityWarning",
-        "model": "Model",
-        "model.theory": "Amplitude amplitude",
-        "transition.onset": "Onset onset",
-        "runs.results": "Result History",
-        "runs.storage": "load",
-        "macro.run": "Evolution evolve SCHEMES",
-        "steady.state": "SteadyState steady_state",
-        "steady.stability": "Stability stability",
-        "steady.continuation": "Branch branch",
-        "micro.run": "Simulation simulate forces",
-        "micro.statistics": "centre_of_mass recentre histogram Ensemble ensemble",
-        "kinetic.run": "KineticEvolution evolve_kinetic",
-        "runs.sweeps": "Sweep sweep",
-    },
-)
-
-
-def __dir__() -> list[str]:
-    return __all__
+# __init__.pyi lists the public names. Each imports its module on first use, so this import costs nothing.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,21 +1,5 @@
 """The checks that linkfield holds itself to, and the tools that hold other codes to them."""
 
-from linkfield._lazy import exports
+import lazy_loader
 
-__getattr__, __all__ = exports(
-    __name__,
-    {
-        "suite.verdicts": "Check",
-        "suite.runner": "GROUPS Report verify",
-        "paper.studies": "study stored_study",
-        "paper.gallery": "figures",
-        "properties": "property_tests",
-        "exact.manufactured": "Manufactured manufacture",
-        "suite.falsify": "for_all",
-        "check": "check",
-        "check.catalogue": "Case cases",
-        "check.references": "Reference reference source_code",
-        "check.grading": "FileGrade Grade",
-        "check.diagnosis": "Mistake",
-    },
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,4 +1,4 @@
-"""Run tasks of `linkfield verify`, or tests, on a copy of the package, and print the first failure as JSON."""
+"""Run checks or tests on a copy of the package, and print the first failure as JSON."""
 
 import json
 import math

@@ -1,0 +1,2 @@
+from .results import plot as plot
+from .style import COLOURS as COLOURS

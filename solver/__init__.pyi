@@ -1,0 +1,26 @@
+from .errors import (
+    ConvergenceError as ConvergenceError,
+    ResolutionWarning as ResolutionWarning,
+    StabilityWarning as StabilityWarning,
+)
+from .kinetic.run import KineticEvolution as KineticEvolution, evolve_kinetic as evolve_kinetic
+from .macro.run import SCHEMES as SCHEMES, Evolution as Evolution, evolve as evolve
+from .micro.run import Simulation as Simulation, forces as forces, simulate as simulate
+from .micro.statistics import (
+    Ensemble as Ensemble,
+    centre_of_mass as centre_of_mass,
+    ensemble as ensemble,
+    histogram as histogram,
+    recentre as recentre,
+)
+from .model import Model as Model
+from .model.theory import Amplitude as Amplitude, amplitude as amplitude
+from .runs.results import History as History, Result as Result
+from .runs.storage import load as load
+from .runs.sweeps import Sweep as Sweep, sweep as sweep
+from .steady.continuation import Branch as Branch, branch as branch
+from .steady.stability import Stability as Stability, stability as stability
+from .steady.state import SteadyState as SteadyState, steady_state as steady_state
+from .transition.onset import Onset as Onset, onset as onset
+
+__version__: str
