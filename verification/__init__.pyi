@@ -7,5 +7,6 @@ from .paper.gallery import figures as figures
 from .paper.studies import stored_study as stored_study, study as study
 from .properties import property_tests as property_tests
 from .suite.falsify import for_all as for_all
-from .suite.runner import GROUPS as GROUPS, Report as Report, verify as verify
+from .suite.groups import GROUPS as GROUPS
+from .suite.runner import Report as Report, verify as verify
 from .suite.verdicts import Check as Check

@@ -2,10 +2,12 @@ import base64
 import json
 import math
 import re
+from dataclasses import replace
 
 import pytest
 
-from linkfield.verification.suite import runner as suite
+from linkfield.verification.paper import constants
+from linkfield.verification.suite import runner as suite, text
 from linkfield.verification.suite.verdicts import at_most, close, erratum
 
 GOOD = [
@@ -34,20 +36,41 @@ def test_table_and_status(cli):
     assert "FAIL: its reason" in out
 
 
+def test_a_terminal_gets_the_groups_the_headlines_and_each_failure(cli, monkeypatch):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    words = ("verify", "--only", "paper,convergence", "--workers", 1)
+    status, out, _ = cli(*words)
+    lines = [" ".join(line.split()) for line in out.splitlines()]
+    assert status == 1
+    assert lines[0].startswith("paper pass 3/3")
+    assert lines[1].startswith("convergence FAIL 0/1")
+    assert "Q is as the paper prints it in 1 of 1 table rows" in lines
+    assert "wild: space, error nan <= 1 FAIL: its reason" in lines
+    assert "upwind" not in out
+    assert "upwind" in cli(*words, "--all")[1]
+
+
+def test_the_headlines_are_the_computed_constants():
+    checks = [replace(check, group="paper") for check in constants.one_dimension()]
+    shown = "\n".join(text.overview(checks))
+    assert "ℓ_c = 0.494743961007" in shown
+    assert "ℓ*  = 0.453028446835" in shown
+
+
 def test_report_is_self_contained_and_written_on_failure_too(cli, tmp_path):
     path = tmp_path / "report.html"
     status, out, _ = cli("verify", "--only", "paper,convergence", "--workers", 1, "--json", "--report", path)
     assert status == 1
     assert [check["passed"] for check in json.loads(out)["checks"]] == [True, True, True, False]
     page = path.read_text(encoding="utf-8")
-    for text in (
+    for part in (
         "row &lt;b&gt;1&lt;/b&gt;: Q",
         "a &amp; b",
         "<h2>Failures",
         "The paper: 2.0",
         "<td>numba</td>",
     ):
-        assert text in page
+        assert part in page
     assert all(link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     plots = [base64.b64decode(code).decode() for code in re.findall(r'base64,([^"]*)', page)]
     assert len(plots) == 3

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from linkfield.verification.suite.runner import GROUPS
+from linkfield.verification.suite.groups import GROUPS
 
 runner = runpy.run_path(str(Path(__file__).with_name("run.py")))
 

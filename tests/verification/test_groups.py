@@ -2,7 +2,8 @@
 
 import pytest
 
-from linkfield.verification.suite.runner import GROUPS, tasks
+from linkfield.verification.suite.groups import GROUPS
+from linkfield.verification.suite.runner import tasks
 
 
 @pytest.mark.heavy

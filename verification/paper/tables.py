@@ -9,7 +9,8 @@ import numpy as np
 
 import linkfield as lf
 from linkfield import reference_data
-from linkfield.model import Model, grid
+from linkfield.model import Model
+from linkfield.verification.exact.interaction import stencil
 from linkfield.verification.paper.digits import CORRECTED, to_digits, unit
 from linkfield.verification.suite.verdicts import Check, at_least, close, erratum
 
@@ -28,7 +29,7 @@ class Row:
     rate: float
     printed: dict[str, str]
 
-    def evolve(self, **changes: Any) -> Any:
+    def evolve(self, **changes: Any) -> "lf.Evolution":
         """Run it as the paper did, but for `changes`."""
         initial = WITH_Y if self.model.dim == 2 and self.rate > 0 else None
         return lf.evolve(
@@ -39,7 +40,8 @@ class Row:
 def rows() -> list[Row]:
     found = []
     for row in reference_data.table("paper_tables"):
-        model = Model(int(row["dim"]), *(float(row[name]) for name in ("L", "R", "ell", "D")))  # type: ignore[arg-type]
+        L, R, ell, D = (float(row[name]) for name in ("L", "R", "ell", "D"))
+        model = Model(int(row["dim"]), L, R, ell, D)
         name = f"{row['table']} {row['row']}"
         found.append(Row(row["table"], name, model, int(row["cells"]), float(row["lambda"]), row))
     return found
@@ -88,7 +90,7 @@ def discretisation() -> list[Check]:
     checks = []
     for name, corrected in CORRECTED["corners_threshold"].items():
         model = _row(name).model
-        threshold = -grid.symbol(model, 100, "corners").flat[1] / model.volume
+        threshold = -np.fft.fftn(stencil(model, 100, "corners")).real.flat[1] / model.volume
         checks.append(to_digits(f"{name.split()[0]}: D_c of the paper's kernel", threshold, corrected))
     for name, corrected in CORRECTED["converged_Q"].items():
         row = _row(name)

@@ -17,8 +17,8 @@ from matplotlib.figure import Figure
 
 import linkfield
 from linkfield.plotting import style
-from linkfield.verification.suite.runner import GROUPS, Report
-from linkfield.verification.suite.verdicts import Check
+from linkfield.verification.suite.groups import GROUPS
+from linkfield.verification.suite.verdicts import Check, by_group, tally
 
 _LIBRARIES = (
     "numpy",
@@ -26,6 +26,7 @@ _LIBRARIES = (
     "numba",
     "llvmlite",
     "rocket-fft",
+    "python-flint",
     "sympy",
     "mpmath",
     "hypothesis",
@@ -45,13 +46,13 @@ def versions() -> dict[str, str]:
     }
 
 
-def page(report: Report) -> str:
+def page(every: list[Check]) -> str:
     """The text of the page."""
-    groups = _sort(report.checks, lambda check: check.group)
-    failed = [check for check in report.checks if not check.passed]
+    groups = by_group(every)
+    failed = [check for check in every if not check.passed]
     overview = [
         f'<tr><td><a href="#{escape(group)}">{escape(group)}</a></td><td>{escape(GROUPS.get(group, ""))}</td>'
-        f"<td>{Report(checks).summary()}</td></tr>"
+        f"<td>{tally(checks)}</td></tr>"
         for group, checks in groups.items()
     ]
     sections = [f"<h2>Failures</h2>{_table(failed)}"] if failed else []
@@ -60,8 +61,8 @@ def page(report: Report) -> str:
         sections.append(f'{heading}\n<div class="plots">{_plots(checks)}</div>\n{_table(checks)}')
     template = resources.files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     return Template(template).substitute(
-        verdict="passed" if report.passed else "failed",
-        summary=report.summary(),
+        verdict="failed" if failed else "passed",
+        summary=tally(every),
         date=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
         overview="\n".join(overview),
         sections="\n".join(sections),
@@ -117,7 +118,8 @@ def _draw_table(axes: Axes, rows: list[Check]) -> None:
 def _draw_errors(axes: Axes, lines: list[Check]) -> None:
     for index, line in enumerate(lines):
         label = line.name.split(": ")[0] if ": " in line.name else "observed"
-        label += f" ({line.value:.2f})" * line.name.endswith(", order")
+        if line.name.endswith(", order"):
+            label += f" ({line.value:.2f})"
         errors = [error if error > 0 else math.nan for error in line.data["error"]]
         axes.plot(
             line.data["h"],

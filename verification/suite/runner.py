@@ -1,4 +1,4 @@
-"""The groups of `linkfield verify`, and running them."""
+"""`verify`: running the tasks of each group."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -9,20 +9,11 @@ from typing import TypeAlias
 
 from linkfield.errors import choice
 from linkfield.runs.parallel import run_tasks
-from linkfield.verification.suite.verdicts import Check, crashed
+from linkfield.verification.suite.groups import GROUPS
+from linkfield.verification.suite.verdicts import Check, crashed, tally
 
 Task: TypeAlias = Callable[[], list[Check]]
 
-# Each group is the module of that name. Its `tasks()` returns independent, picklable tasks by name.
-GROUPS = {
-    "paper": "the paper's constants, tables and errata",
-    "symbolic": "the theory, derived by SymPy",
-    "properties": "the schemes' promises, on random problems",
-    "convergence": "orders of accuracy in space and time",
-    "steady": "steady states, stability, branches and other potentials",
-    "particles": "the particle engine",
-    "kinetic": "the kinetic model",
-}
 REPORT_SUFFIXES = (".html", ".htm")
 
 
@@ -38,10 +29,7 @@ class Report:
 
     def summary(self) -> str:
         """The counts, in a sentence."""
-        failed = sum(not check.passed for check in self.checks)
-        errata = sum(check.verdict == "known erratum" for check in self.checks)
-        known = f" ({errata} of them known errata)" if errata else ""
-        return f"{len(self.checks) - failed} checks passed{known}, {failed} failed"
+        return str(tally(self.checks))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one self-contained HTML page, with every check, the plots and the versions used."""
@@ -50,7 +38,7 @@ class Report:
 
         storage.check_writable(path, REPORT_SUFFIXES)
         with storage.atomic(path) as temporary:
-            temporary.write_text(page(self), encoding="utf-8")
+            temporary.write_text(page(self.checks), encoding="utf-8")
 
 
 def tasks(group: str) -> dict[str, Task]:

@@ -1,8 +1,9 @@
 """One checked number, and the ways to judge it."""
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,32 @@ class Check:
         if self.relation == "=":
             return f"{self.value:.10g}", f"{self.expected:.10g}", f"{self.tolerance:.2g}"
         return f"{self.value:.10g}", f"{self.relation} {self.expected:.10g}", ""
+
+
+class Tally(NamedTuple):
+    """How many checks passed, how many of those are known errata, and how many failed."""
+
+    passed: int
+    errata: int
+    failed: int
+
+    def __str__(self) -> str:
+        known = f" ({self.errata} of them known errata)" if self.errata else ""
+        return f"{self.passed} checks passed{known}, {self.failed} failed"
+
+
+def tally(checks: Sequence[Check]) -> Tally:
+    passed = [check for check in checks if check.passed]
+    errata = [check for check in passed if check.printed is not None]
+    return Tally(len(passed), len(errata), len(checks) - len(passed))
+
+
+def by_group(checks: Iterable[Check]) -> dict[str, list[Check]]:
+    """The checks of each group, in their order."""
+    groups: dict[str, list[Check]] = {}
+    for check in checks:
+        groups.setdefault(check.group, []).append(check)
+    return groups
 
 
 def close(

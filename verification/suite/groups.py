@@ -1,0 +1,12 @@
+"""The groups of `linkfield verify`."""
+
+# Each group is the package of that name. Its `tasks()` returns independent, picklable tasks by name.
+GROUPS = {
+    "paper": "the paper's constants, tables and errata",
+    "symbolic": "the theory, derived by SymPy",
+    "properties": "the schemes' promises, on random problems",
+    "convergence": "orders of accuracy in space and time",
+    "steady": "steady states, stability, branches and other potentials",
+    "particles": "the particle engine",
+    "kinetic": "the kinetic model",
+}
