@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from linkfield import __version__
+from linkfield.cli.streams import say, survive_any_encoding
 from linkfield.errors import ConvergenceError
 
 COMMANDS = {
@@ -55,15 +56,13 @@ def _attach_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
-def _say(kind: str, message: object) -> None:
-    print(f"linkfield: {kind}: {message}", file=sys.stderr)
-
-
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Returns 0 if all is well, 1 for a failed check or solve, and 2 for bad input."""
+    survive_any_encoding()
     words = _attach_values(sys.argv[1:] if argv is None else argv)
     parser = _Parser(
-        prog="linkfield", description="Particles with transient links, and their continuum limit."
+        prog="linkfield",
+        description="The aggregation-diffusion equation, and the particles whose limit it is.",
     )
     parser.add_argument("--version", action="version", version=f"linkfield {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -77,14 +76,14 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.add_arguments(command)
         args = parser.parse_args(words)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             return int(module.run(args))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError, MemoryError, ConvergenceError) as error:
-        _say("error", str(error) or "out of memory")
+        say("error", str(error) or "out of memory")
         return 1 if isinstance(error, ConvergenceError) else 2
     except KeyboardInterrupt as interrupt:
-        _say("interrupted", str(interrupt) or "stopped before the end")
+        say("interrupted", str(interrupt) or "stopped before the end")
         return 130

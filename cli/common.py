@@ -3,12 +3,14 @@
 import dataclasses
 import json
 import math
+import re
 from argparse import SUPPRESS, ArgumentParser, Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import linkfield as lf
+from linkfield.cli.streams import say
 
 if TYPE_CHECKING:
     from linkfield.model import Model
@@ -17,30 +19,43 @@ if TYPE_CHECKING:
 # A command's options by Python name, each with its type and help. A flag left out takes Python's default.
 Flags = Mapping[str, tuple[Callable[[str], Any], str]]
 
+_SMALL = 1e-3  # the share of a potential's variation that a cut may drop: the default tolerance of `check`
+
+
+def real(text: str) -> float:
+    """A number, which may be written as a formula, like pi/2."""
+    try:
+        return float(text)
+    except ValueError:
+        from linkfield.model import formula
+
+        return float(formula.parse("the value", text, [], {})())
+
 
 def whole(text: str) -> int:
-    """An integer, which may be written like 1e6."""
-    if text.isdigit():
+    """An integer, which may be written like 1e6 or 2^10."""
+    if text.isdecimal():
         return int(text)
-    if not float(text).is_integer():
-        raise ValueError(text)
-    return int(float(text))
+    value = real(text)
+    if not value.is_integer():
+        raise ValueError(f"{text!r} is not a whole number")
+    return int(value)
 
 
 MODEL: Flags = {
-    "dim": (int, "1 or 2 (default 1)"),
-    "L": (float, "half the side of the periodic box (default 3)"),
-    "R": (float, "distance within which particles link, at most L (default 0.75)"),
-    "ell": (float, "rest length of a link (default 0.3)"),
-    "D": (float, "diffusion coefficient (default 0.0338)"),
-    "kappa": (float, "stiffness of a link (default 2)"),
-    "nu_f": (float, "rate at which links form (default 1)"),
-    "nu_d": (float, "rate at which links break (default 1)"),
+    "dim": (whole, "1 or 2 (default 1)"),
+    "L": (real, "half the side of the box (default 3)"),
+    "R": (real, "range of the interaction: at most L, or with walls up to inf (default 0.75)"),
+    "ell": (real, "rest length of a link (default 0.3)"),
+    "D": (real, "diffusion coefficient (default 0.0338)"),
+    "kappa": (real, "stiffness of a link; 0 for no interaction (default 2)"),
+    "nu_f": (real, "rate at which links form (default 1)"),
+    "nu_d": (real, "rate at which links break (default 1)"),
     "potential": (str, "link energy as a formula in r, in place of the springs"),
     "boundary": (str, "periodic (default) or walls"),
     "external": (str, "external potential W as a formula in x (and y)"),
-    "m": (float, "exponent of the diffusion term, at least 1 (default 1)"),
-    "mass": (float, "total mass (default 1)"),
+    "m": (real, "exponent of the diffusion term, at least 1 (default 1)"),
+    "mass": (real, "total mass (default 1)"),
 }
 
 
@@ -56,8 +71,45 @@ def given(args: Namespace, flags: Flags) -> dict[str, Any]:
 
 
 def model_from(args: Namespace) -> "Model":
-    model: Model = lf.Model(**given(args, MODEL))
+    """The model that the flags state."""
+    model = lf.Model(**given(args, MODEL))
+    if not hasattr(args, "R"):
+        warn_if_cut(model)
     return model
+
+
+def warn_if_cut(model: "Model") -> None:
+    """Warn if a potential of the user's still varies beyond R, which they left at its default."""
+    import numpy as np
+
+    whole_box = 2 * model.L * math.sqrt(model.dim) if model.walls else model.L
+    if model.potential is None or model.R >= whole_box:
+        return
+    kept = model.link.U(np.linspace(model.R / 16, model.R, 64))
+    lost = model.link.U(np.linspace(model.R, whole_box, 256))
+    lost = lost[np.isfinite(lost)]
+    if lost.size and np.ptp(lost) > _SMALL * np.ptp(kept[np.isfinite(kept)]):
+        widest = "inf" if model.walls else f"{model.L:.16g}"
+        say(
+            "warning",
+            f"the potential is cut off at the default R = {model.R:g}, where it is not small: "
+            f"give --R {widest} for the widest range, or --R {model.R:g} to keep the cut",
+        )
+
+
+def describe(model: "Model") -> str:
+    """The parameters that shape the equation, on one line."""
+    names = ["dim", "L", "R", "D"]
+    if model.potential is None:
+        names += ["ell", "kappa"]
+    else:
+        names += ["potential", *re.findall(r"\b(ell|kappa)\b", str(model.potential))]
+    shown = {name: getattr(model, name) for name in [*names, "nu_f", "nu_d"]} | model.extensions
+    return ", ".join(f"{name} = {_brief(value)}" for name, value in shown.items())
+
+
+def _brief(value: object) -> str:
+    return f"{value:.13g}" if isinstance(value, float) else str(value)
 
 
 def add_output(parser: ArgumentParser, *, in_time: bool = False) -> None:
@@ -66,7 +118,7 @@ def add_output(parser: ArgumentParser, *, in_time: bool = False) -> None:
     group.add_argument("-o", "--output", metavar="FILE", help="write the result to a .nc or .csv file")
     group.add_argument("--json", action="store_true", help="print one JSON object")
     if in_time:
-        group.add_argument("--save-every", type=float, metavar="T", help="store a snapshot every T in time")
+        group.add_argument("--save-every", type=real, metavar="T", help="store a snapshot every T in time")
         group.add_argument("--resume", action="store_true", help="go on from the checkpoint in FILE")
 
 
@@ -114,7 +166,7 @@ def print_json(value: Any) -> None:
 def print_values(values: Mapping[str, Any]) -> None:
     width = max(map(len, values), default=0)
     for name, value in values.items():
-        print(f"{name:<{width}}  {f'{value:.13g}' if isinstance(value, float) else value}")
+        print(f"{name:<{width}}  {_brief(value)}")
 
 
 def show(result: "Result", args: Namespace) -> int:
@@ -122,7 +174,7 @@ def show(result: "Result", args: Namespace) -> int:
     if args.json:
         print_json(result)
     else:
-        print_values({**result.summary(), **result.stats})
+        print_values({**result.summary(), **result.stats, "model": describe(result.model)})
     return 0
 
 

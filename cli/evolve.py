@@ -8,12 +8,12 @@ from linkfield.cli import common
 FLAGS: common.Flags = {
     "cells": (common.whole, "cells along each axis (default 100)"),
     "initial": (str, "initial density: a formula in x (and y), or a file"),
-    "t_end": (float, "stop at this time"),
-    "steady_tol": (float, "stop when xi* falls below this (default 1e-7, unless --t-end is given)"),
+    "t_end": (common.real, "stop at this time"),
+    "steady_tol": (common.real, "stop when xi* falls below this (default 1e-7, unless --t-end is given)"),
     "scheme": (str, "implicit (default), upwind or spectral"),
     "kernel": (str, "exact (default), or the paper's corners"),
-    "rtol": (float, "relative error allowed in time (default 1e-6)"),
-    "dt": (float, "a fixed step, in place of error control"),
+    "rtol": (common.real, "relative error allowed in time (default 1e-6)"),
+    "dt": (common.real, "a fixed step, in place of error control"),
     "source": (str, "source term: a formula in x (and y) and t"),
     "max_steps": (common.whole, "limit on steps (default 50000; more for the other schemes)"),
 }

@@ -12,8 +12,8 @@ def numbers(text: str) -> list[int]:
 FLAGS: common.Flags = {
     "only": (numbers, "the paper's numbers of the figures to make, such as 3,9 (default: 2 to 12)"),
     "format": (str, "png (default), pdf or svg"),
-    "effort": (float, "share of the full particle study's time that figure 6 takes (default 0.1)"),
-    "workers": (int, "number of processes (default: one for each core)"),
+    "effort": (common.real, "share of the full particle study's time that figure 6 takes (default 0.1)"),
+    "workers": (common.whole, "number of processes (default: one for each core)"),
 }
 
 

@@ -7,11 +7,11 @@ import linkfield as lf
 from linkfield.cli import common
 
 FLAGS: common.Flags = {
-    "time": (float, "show the snapshot nearest to this time"),
+    "time": (common.real, "show the snapshot nearest to this time"),
     "quantity": (str, "what to draw of a sweep (default Q)"),
-    "dpi": (float, "dots per inch (default 130; 80 for an animation)"),
+    "dpi": (common.real, "dots per inch (default 130; 80 for an animation)"),
     "frames": (common.whole, "the most snapshots that an animation shows (default 100)"),
-    "fps": (float, "an animation's frames per second (default 12.5)"),
+    "fps": (common.real, "an animation's frames per second (default 12.5)"),
 }
 
 

@@ -7,21 +7,27 @@ from linkfield.cli import common
 
 
 def fraction(text: str) -> float | str:
-    return text if text == "equilibrium" else float(text)
+    return text if text == "equilibrium" else common.real(text)
 
 
 FLAGS: common.Flags = {
     "n": (common.whole, "number of particles (default 1000)"),
-    "epsilon": (float, "links live for a time epsilon^2/nu_d; 0 is the limit without links (default 0)"),
-    "t_end": (float, "time to stop at (default 20)"),
-    "dt": (float, "a fixed time step (default: from --delta and the rates)"),
+    "epsilon": (
+        common.real,
+        "a link lives for epsilon^2/nu_d; 0 is the limit without links (default 0)",
+    ),
+    "t_end": (common.real, "time to stop at (default 20)"),
+    "dt": (common.real, "a fixed time step (default: from --delta and the rates)"),
     "seed": (common.whole, "seed of the random numbers (default 0)"),
     "initial": (str, "a density as a formula in x (and y), or a file with a density or positions"),
     "forces": (str, "exact or mesh, at epsilon = 0 (default exact)"),
     "cells": (common.whole, "nodes of the mesh on each axis (default: for forces within 1%%)"),
-    "delta": (float, "largest move that the forces may cause in a step (default 0.1, or R/7.5 if less)"),
+    "delta": (
+        common.real,
+        "largest move that the forces may cause in a step (default 0.1, or R/7.5 if less)",
+    ),
     "link_fraction": (fraction, "initial links per particle, or 'equilibrium' (default 0)"),
-    "threads": (int, "threads for exact forces in 2D (default: NUMBA_NUM_THREADS, or every core)"),
+    "threads": (common.whole, "threads for exact forces in 2D (default: NUMBA_NUM_THREADS, or every core)"),
 }
 
 

@@ -12,7 +12,9 @@ from linkfield.verification.suite.runner import REPORT_SUFFIXES, verify
 def add_arguments(parser: ArgumentParser) -> None:
     groups = "; ".join(f"{name}: {purpose}" for name, purpose in GROUPS.items())
     parser.add_argument("--only", action="append", metavar="GROUP", help=f"run only this group ({groups})")
-    parser.add_argument("--workers", type=common.whole, help="number of processes (default: one for each core)")
+    parser.add_argument(
+        "--workers", type=common.whole, help="number of processes (default: one for each core)"
+    )
     parser.add_argument("--all", action="store_true", help="list every check, as piped output does")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--report", metavar="FILE.html", help="also write one page with every check and plot")

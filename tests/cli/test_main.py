@@ -6,8 +6,7 @@ import sys
 import pytest
 
 from linkfield.cli import COMMANDS
-from linkfield.verification.suite import runner as suite
-from linkfield.verification.suite import verdicts
+from linkfield.verification.suite import runner as suite, verdicts
 
 
 def test_onset_prints_the_python_names(cli):
