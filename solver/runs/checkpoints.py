@@ -199,7 +199,7 @@ class Output:
         storage.save(result, self.path, poll=poll)
         self.written = False
         self._clear()
-        return replace(result, snapshots=storage.load(self.path).snapshots) if self.series else result
+        return replace(result, snapshots=storage.read(self.path)[0].snapshots) if self.series else result
 
     def __enter__(self) -> None:
         pass

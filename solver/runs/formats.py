@@ -14,10 +14,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from linkfield.runs.versions import NEWEST
+
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], Any]]  # name: (names of the axes, array)
 Contents: TypeAlias = tuple[dict[str, Any], dict[str, Any]]  # attributes, arrays
 
-FORMAT = 1
 BLOCK = 2**20  # bytes of an array that are copied, and checksummed, at a time
 _STRING = re.compile(r'"(?:\\.|[^"\\])*"')
 _DECLARATION = re.compile(r"(\w+) ([\w/]+)\((.*?)\)(?: =(.*))?")
@@ -126,7 +127,7 @@ def read_netcdf(path: Path) -> Contents:
     arrays: dict[str, Any] = {}
     with path.open("rb") as stream, h5py.File(stream) as file:
         attributes = {name: _plain(value) for name, value in file.attrs.items()}
-        ours = attributes.get("linkfield_format") == FORMAT
+        ours = attributes.get("linkfield_format") in range(1, NEWEST + 1)
         for name in [*file, *(f"checkpoint/{name}" for name in file.get("checkpoint", ()))] if ours else []:
             item = file[name]
             if isinstance(item, h5py.Group) or "not a netCDF variable" in str(item.attrs.get("NAME")):
@@ -193,7 +194,7 @@ def read_csv(path: Path) -> Contents:
     raw = path.read_bytes()
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", errors="replace")
     marker = re.search(r"# linkfield_format = (\d+)", text)
-    if not marker or int(marker[1]) > FORMAT:
+    if not marker or int(marker[1]) > NEWEST:
         return {"linkfield_format": int(marker[1])} if marker else {}, {}
     lines = [line.strip().rstrip(",;\t ") for line in re.split(r"\r\n?|\n", text)]
     table = [line for line in lines if line.strip(',;\t" ') and not line.startswith(("#", '"#'))]

@@ -3,21 +3,23 @@
 import json
 import os
 import shutil
+import warnings
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import MISSING, dataclass, fields
-from functools import lru_cache
+from dataclasses import MISSING, fields
 from pathlib import Path
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 
 import linkfield
-from linkfield.model import Model, grid, piecewise
-from linkfield.model.potential import Array
-from linkfield.runs import formats
-from linkfield.runs.formats import FORMAT, Stored, Variables
+from linkfield.errors import ResolutionWarning
+from linkfield.model import Model, grid
+from linkfield.model.parameters import EXTENSIONS
+from linkfield.runs import formats, functions, versions
+from linkfield.runs.formats import Stored, Variables
 from linkfield.runs.results import History, Result, Snapshots
+from linkfield.runs.versions import NEWEST
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -92,32 +94,6 @@ def sync(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-@dataclass(eq=False, repr=False)
-class _Sampled:
-    """Stands in for a potential that was a function: its values at the Gauss nodes of its smooth pieces."""
-
-    edges: Array
-    U: Array
-
-    def __call__(self, r: Array) -> Array:
-        piece = np.searchsorted(self.edges[1:-1], r)
-        a, b, level = self.edges[piece], self.edges[piece + 1], self.U[:, 16]
-        series = ((self.U - level[:, None]) @ piecewise.TO_SERIES).T[:, piece]
-        values = level[piece] + np.polynomial.legendre.legval((2 * r - a - b) / (b - a), series, tensor=False)
-        return np.where(r <= self.edges[-1], values, np.nan)
-
-    def __repr__(self) -> str:
-        return f"<function read from a file, known up to r = {self.edges[-1]}>"
-
-
-@lru_cache(maxsize=4)
-def _sampled(link: Any) -> _Sampled:
-    if isinstance(link.given, _Sampled) and link.given.edges[-1] == link.R:
-        return link.given
-    edges = piecewise.fit(link.U, 0.0, link.R, link.dim).edges
-    return _Sampled(edges, link.U(edges[:-1, None] + np.outer(np.diff(edges), (piecewise.NODES + 1) / 2)))
-
-
 def _json(value: Any) -> str:
     return json.dumps(value, default=lambda item: item.tolist())
 
@@ -125,23 +101,54 @@ def _json(value: Any) -> str:
 def identity(result: Result) -> dict[str, Any]:
     """All that decides the outcome of a run, as plain values by name."""
     model = {item.name: getattr(result.model, item.name) for item in fields(Model)}
-    if callable(result.model.potential):
-        model["potential"] = f"function:{grid.digest(_sampled(cast(Any, result.model.link)).U)}"
+    for name, table in functions.tabulate(result.model).items():
+        model[name] = f"function:{grid.digest(table.values)}"
     return dict(json.loads(_json({"result_type": type(result).__name__, **result.settings, **model})))
 
 
 def run_id(result: Result) -> str:
-    return grid.digest(_json(identity(result)).encode())
+    """A digest of the identity. Extensions that are not in use are no part of it, as in format 1."""
+    idle = EXTENSIONS.keys() - result.model.extensions.keys()
+    return grid.digest(_json({k: v for k, v in identity(result).items() if k not in idle}).encode())
+
+
+def _idle_fields(result: Result) -> set[str]:
+    """The fields that format 1 lacks and that are at their defaults. A file leaves them out."""
+    kind = type(result).__name__
+    common = {item.name for item in fields(Result)}
+    idle = set()
+    for item in fields(result):
+        default = item.default if item.default_factory is MISSING else item.default_factory()
+        if default is MISSING or item.name in common or versions.in_format_1(kind, item.name):
+            continue
+        if np.array_equal(getattr(result, item.name), default):
+            idle.add(item.name)
+    return idle
+
+
+def _format(result: Result, contents: dict[str, Any]) -> int:
+    history = vars(contents["history"]) if contents.get("history") else {}
+    return versions.format_of(
+        type(result).__name__,
+        result.model.extensions,
+        result.settings,
+        fields=[item.name for item in fields(result) if item.name in contents],
+        history=[name for name, column in history.items() if column is not None],
+    )
 
 
 def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:
     """The attributes and variables of a result's file."""
-    attributes: dict[str, Any] = {"linkfield_format": FORMAT, "linkfield_version": linkfield.__version__}
+    idle = _idle_fields(result)
+    contents = {name: value for name, value in result._contents().items() if name not in idle}
+    attributes: dict[str, Any] = {
+        "linkfield_format": _format(result, contents),
+        "linkfield_version": linkfield.__version__,
+    }
     for name, value in identity(result).items():
         if value is not None:  # NetCDF has no booleans, nested values or integers beyond 64 bits
             fits = type(value) in (str, float) or (type(value) is int and abs(value) < 2**63)
             attributes[name] = value if fits else _json(value)
-    contents = result._contents()
     attributes |= {"partial": int(result.partial), "run_id": run_id(result)}
     attributes |= {"settings": _json(result.settings), "stats": _json(result.stats)}
     attributes["absent"] = _json([name for name, value in contents.items() if value is None])
@@ -163,10 +170,8 @@ def _flatten(result: Result) -> tuple[dict[str, Any], Variables]:
         for axis, size in zip(axes, array.shape, strict=True):
             if axis in ("x", "y", "x1", "x2") and axis not in variables:
                 variables[axis] = ((axis,), grid.centres(result.model, size))
-    if callable(result.model.potential):
-        table = _sampled(cast(Any, result.model.link))
-        variables["potential_edges"] = (("potential_edges",), table.edges)
-        variables["potential_U"] = (("potential_piece", "potential_node"), table.U)
+    for table in functions.tabulate(result.model).values():
+        variables |= table.variables()
     return attributes, variables
 
 
@@ -223,14 +228,27 @@ def load(path: PathLike) -> Any:
     -------
     Result
         Of the class that was saved. A checkpoint has `partial` set. Snapshots stay on disk until they
-        are used. A potential that was a function comes back as an interpolant, for r <= R.
+        are used. A function in the model comes back as an interpolant, for r <= R or within the box.
 
     Raises
     ------
     ValueError
         If the file is damaged, is not linkfield's, or has a newer format.
+
+    Warns
+    -----
+    ResolutionWarning
+        If `external` was a function so rough that its interpolant is not exact to round-off.
     """
-    return read(path)[0]
+    result = read(path)[0]
+    external = result.model.external
+    if isinstance(external, functions.ExternalTable) and external.error > functions.FAITHFUL:
+        message = (
+            f"{path} holds the function `external` only to {external.error:.0e} of its size. The result is "
+            "whole, but to compute with its model, give the function again: model.replace(external=W)"
+        )
+        warnings.warn(message, ResolutionWarning, stacklevel=2)
+    return result
 
 
 def read(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
@@ -244,7 +262,7 @@ def read(path: PathLike) -> tuple[Any, dict[str, Any] | None]:
             cause = (
                 "is not a linkfield result, or has lost its parameters: give a file written by -o or save()"
             )
-        elif attributes["linkfield_format"] > FORMAT or attributes["result_type"] not in linkfield.__all__:
+        elif attributes["linkfield_format"] > NEWEST or attributes["result_type"] not in linkfield.__all__:
             cause = f"was written by a newer linkfield than this {linkfield.__version__}: upgrade to read it"
         else:
             state = json.loads(attributes.get("checkpoint", "null"))
@@ -266,13 +284,12 @@ def _rebuild(path: Path, attributes: dict[str, Any], arrays: dict[str, Any]) -> 
     kind = getattr(linkfield, attributes["result_type"])
     if not (isinstance(kind, type) and issubclass(kind, Result)):
         raise ValueError(f"{attributes['result_type']} is no kind of result")
-    potential = attributes.get("potential")
-    if "potential_U" in arrays:
-        potential = _Sampled(arrays.pop("potential_edges"), arrays.pop("potential_U"))
-    numbers = {item.name: attributes[item.name] for item in fields(Model) if item.name != "potential"}
+    optional: dict[str, Any] = {"potential": None, **EXTENSIONS}
+    parameters = {item.name: (optional | attributes)[item.name] for item in fields(Model)}
+    model = Model(**parameters | functions.take_tables(arrays))
     found: dict[str, Any] = dict.fromkeys(json.loads(attributes["absent"]))
     found |= {name: json.loads(attributes[name]) for name in ("settings", "stats")}
-    found |= {"model": Model(**numbers, potential=potential), "partial": bool(attributes["partial"])}
+    found |= {"model": model, "partial": bool(attributes["partial"])}
     apart = {
         name: Stored(parts(path) / Path(f"{attributes['run_id']}.{name}").name, np.dtype(dtype), tuple(shape))
         for name, (dtype, shape) in json.loads(attributes.get("parts", "{}")).items()

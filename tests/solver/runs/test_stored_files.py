@@ -50,6 +50,7 @@ def assert_holds(result, path):
         for name in ("dim", "L", "R", "ell", "D", "kappa", "nu_f", "nu_d"):
             assert getattr(result.model, name) == stored.attrs[name]
         assert (type(result).__name__, result.partial) == (stored.result_type, stored.partial)
+        assert (ours.linkfield_format, ours.run_id) == (stored.linkfield_format, stored.run_id)
         assert (result.settings, result.stats) == (json.loads(stored.settings), json.loads(stored.stats))
 
 
@@ -69,6 +70,7 @@ def test_a_stored_checkpoint_opens_whole_and_resumes(name, tmp_path):
     resumed = RESUMABLE[name](output=path, resume=True, progress=fractions.append)
     assert fractions[0] > 0.49
     assert not resumed.partial
+    assert resumed.to_xarray().linkfield_format == 1
     # A later release may take other steps, each within the default rtol = 1e-6.
     np.testing.assert_allclose(resumed.Q, RESUMABLE[name](output=tmp_path / "whole.nc").Q, rtol=1e-4)
 

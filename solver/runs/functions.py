@@ -1,0 +1,166 @@
+"""A model's Python functions as tables of values, since a file holds no code.
+
+A table has the values at the 32 Gauss-Legendre nodes of each of its pieces. Read back, it stands in for the
+function, as the polynomials through those values.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from linkfield.model import Model, grid, piecewise
+from linkfield.model.potential import Array
+from linkfield.runs.formats import Variables
+
+FAITHFUL = 1e-11  # a table that misses its function by more, relative to the function's size, is a sketch
+
+_ORDER = len(piecewise.NODES)
+_EVEN_PIECES = (1, 2, 4, 8)  # along an axis; in 2D the last makes a table of half a megabyte
+_PROBES = 61  # points along an axis at which a table is compared with its function; prime, so off its edges
+_BATCH = 4096  # points evaluated at a time, each of which gathers a piece's 32² coefficients in 2D
+
+
+def _nodes(edges: Array) -> Array:
+    return np.asarray(edges[:-1, None] + np.outer(np.diff(edges), (piecewise.NODES + 1) / 2))
+
+
+def _locate(edges: Array, x: Array) -> tuple[Any, Array]:
+    """The piece that each point lies in, and its place there on a scale from -1 to 1."""
+    piece = np.searchsorted(edges[1:-1], x)
+    low, high = edges[piece], edges[piece + 1]
+    return piece, (2 * x - low - high) / (high - low)
+
+
+def _interpolate(edges: Array, values: Array, x: Array) -> Array:
+    piece, place = _locate(edges, x)
+    level = values[:, _ORDER // 2]  # taken out first, so that round-off scales with the variation alone
+    series = ((values - level[:, None]) @ piecewise.TO_SERIES).T[:, piece]
+    return np.asarray(level[piece] + legendre.legval(place, series, tensor=False))
+
+
+@dataclass(eq=False, repr=False)
+class PotentialTable:
+    """U(r), on pieces that follow its kinks and jumps. It is NaN beyond the last edge."""
+
+    edges: Array
+    values: Array
+
+    def __call__(self, r: Array) -> Array:
+        return np.where(r <= self.edges[-1], _interpolate(self.edges, self.values, r), np.nan)
+
+    def __repr__(self) -> str:
+        return f"<function read from a file, known up to r = {self.edges[-1]}>"
+
+    def variables(self) -> Variables:
+        return {
+            "potential_edges": (("potential_edges",), self.edges),
+            "potential_U": (("potential_piece", "potential_node"), self.values),
+        }
+
+
+@dataclass(eq=False, repr=False)
+class ExternalTable:
+    """W(x) or W(x, y), with the same edges along each axis. It is NaN outside them.
+
+    `values` has the axes (piece, node) for each coordinate. `error` is how far the table was found to be
+    from the function, relative to the function's size.
+    """
+
+    edges: Array
+    values: Array
+    error: float = 0.0
+
+    def __call__(self, *coordinates: Array) -> Array:
+        points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
+        flat = points.reshape(len(points), -1)
+        if len(points) == 1:
+            W = _interpolate(self.edges, self.values, flat[0])
+        else:
+            batches = np.array_split(flat, 1 + flat.shape[1] // _BATCH, axis=1)
+            W = np.concatenate([self._in_plane(x, y) for x, y in batches])
+        inside = (abs(points) <= self.edges[-1]).all(axis=0)
+        return np.where(inside, W.reshape(inside.shape), np.nan)
+
+    def _in_plane(self, x: Array, y: Array) -> Array:
+        (i, along_x), (j, along_y) = _locate(self.edges, x), _locate(self.edges, y)
+        weights = [legendre.legvander(s, _ORDER - 1) @ piecewise.TO_SERIES.T for s in (along_x, along_y)]
+        return np.asarray(np.einsum("pab,pa,pb->p", self.values[i, :, j, :], *weights))
+
+    def __repr__(self) -> str:
+        return f"<function read from a file, known in the box of L = {self.edges[-1]}>"
+
+    def variables(self) -> Variables:
+        axes = [f"external_{axis}_{part}" for axis in "xy" for part in ("piece", "node")]
+        return {
+            "external_edges": (("external_edges",), self.edges),
+            "external_W": (tuple(axes[: self.values.ndim]), self.values),
+            "external_error": ((), np.array(self.error)),
+        }
+
+
+def tabulate(model: Model) -> dict[str, PotentialTable | ExternalTable]:
+    """A table for each field of the model that is a function."""
+    tables: dict[str, PotentialTable | ExternalTable] = {}
+    if callable(model.potential):
+        reach = model.R if model.R < math.inf else 2 * model.L * math.sqrt(model.dim)
+        tables["potential"] = _potential_table(model.link, model.potential, reach, model.dim)
+    if callable(model.external):
+        tables["external"] = _external_table(model, model.external)
+    return tables
+
+
+def take_tables(arrays: dict[str, Any]) -> dict[str, PotentialTable | ExternalTable]:
+    """Remove the tables from a file's arrays, and return them under the names of their fields."""
+    tables: dict[str, PotentialTable | ExternalTable] = {}
+    if "potential_U" in arrays:
+        tables["potential"] = PotentialTable(arrays.pop("potential_edges"), arrays.pop("potential_U"))
+    if "external_W" in arrays:
+        error = float(arrays.pop("external_error"))
+        tables["external"] = ExternalTable(arrays.pop("external_edges"), arrays.pop("external_W"), error)
+    return tables
+
+
+def _potential_table(link: Any, given: object, reach: float, dim: int) -> PotentialTable:
+    if isinstance(given, PotentialTable) and given.edges[-1] == reach:
+        return given
+    return _fit_potential(link, reach, dim)
+
+
+@lru_cache(maxsize=4)  # every checkpoint needs it again
+def _fit_potential(link: Any, reach: float, dim: int) -> PotentialTable:
+    edges = piecewise.fit(link.U, 0.0, reach, dim).edges
+    return PotentialTable(edges, link.U(_nodes(edges)))
+
+
+def _external_table(model: Model, given: Any) -> ExternalTable:
+    """The first faithful table, on even pieces and then in 1D on fitted ones; else the last of those."""
+    if isinstance(given, ExternalTable) and given.edges[-1] == model.L:
+        return given
+    W = grid.as_function("external", given, model)
+    for pieces in _EVEN_PIECES:
+        table = _sample(model, W, np.linspace(-model.L, model.L, pieces + 1))
+        if table.error <= FAITHFUL:
+            return table
+    if model.dim == 1:
+        with suppress(ArithmeticError, ValueError):  # too rough, or infinite at a wall
+            # The fit takes a start at 0 for a singularity, so the box is moved to [L, 3L].
+            moved = piecewise.fit(lambda r: W(r - 2 * model.L), model.L, 3 * model.L, 1).edges
+            return _sample(model, W, np.concatenate([[-model.L], moved[1:-1] - 2 * model.L, [model.L]]))
+    return table
+
+
+def _sample(model: Model, W: Any, edges: Array) -> ExternalTable:
+    nodes = _nodes(edges)
+    values = W(*np.meshgrid(*[nodes.ravel()] * model.dim, indexing="ij"))
+    table = ExternalTable(edges, values.reshape(nodes.shape * model.dim))
+    # A polynomial strays furthest between its nodes, so in 1D, where it is cheap, every gap is tried.
+    between = (nodes[:, 1:] + nodes[:, :-1]).ravel() / 2
+    wide = np.diff(nodes).ravel() > 1e-12 * model.L  # the others are the slivers that hold a jump
+    probes = (between[wide],) if model.dim == 1 else grid.mesh(model, _PROBES)
+    table.error = float(abs(table(*probes) - W(*probes)).max() / (abs(values).max() or 1.0))
+    return table
