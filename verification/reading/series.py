@@ -11,6 +11,7 @@ from linkfield.model.potential import Array
 from linkfield.verification.reading.grids import Axis
 
 VALUES = ("points", "averages")
+_TABLE = 2**20  # modes times points in one block of `Series.at`, which keeps it within 50 MB
 
 
 def centred(cells: int, dim: int) -> tuple[Axis, ...]:
@@ -21,6 +22,12 @@ def _weights(k: Array, axis: Axis, averages: bool) -> NDArray[Any]:
     """What mode k amounts to at the first point of an axis, or on average over the cell around it."""
     phase: NDArray[Any] = np.exp(2j * np.pi * k * axis.offset / axis.cells)
     return phase * np.sinc(k / axis.cells) if averages else phase
+
+
+def _waves(x: Array, modes: int) -> tuple[NDArray[np.complex128], NDArray[np.intp]]:
+    """Each mode at each distinct x, of which a grid has few, and the row that belongs to each x."""
+    distinct, index = np.unique(x, return_inverse=True)
+    return np.exp(2j * np.pi * np.outer(distinct, np.arange(modes) - modes // 2)), index
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +61,21 @@ class Series:
             np.add.at(folded, k.ravel().astype(int) % axis.cells, (c.T * weights).T)
             c = np.moveaxis(folded, 0, -1)
         return np.fft.ifftn(c, norm="forward").real
+
+    def at(self, *x: Array) -> Array:
+        """The values at any points, which are given as fractions of the box from its lower corner."""
+        points = np.broadcast_arrays(*x)
+        values = np.empty(points[0].size)
+        block = max(_TABLE // max(self.c.shape), 1)
+        for start in range(0, values.size, block):
+            part = slice(start, start + block)
+            waves, index = _waves(points[0].flat[part], self.c.shape[0])
+            summed = (waves @ self.c)[index]
+            if self.c.ndim == 2:
+                waves, index = _waves(points[1].flat[part], self.c.shape[1])
+                summed = np.einsum("ij,ij->i", summed, waves[index])
+            values[part] = summed.real
+        return values.reshape(points[0].shape)
 
     def shifted(self, by: Sequence[float] | Array) -> "Series":
         """Moved to the right, by a fraction of the box along each axis."""
