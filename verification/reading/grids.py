@@ -1,14 +1,20 @@
-"""Which periodic grid a file's coordinates describe, and its values in that grid's order."""
+"""Where the coordinates along one axis stand in the box: on a uniform grid, or at any points."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.model.potential import Array
-from linkfield.verification.reading.samples import MIN_CELLS, Hints, Samples
+from linkfield.verification.reading.samples import MIN_CELLS, Box
 
 GRIDS = ("centres", "nodes", "closed")
+
+_SINGLE = 2e-7  # the relative rounding of single precision, with a margin
+_DRIFT = 2e-5  # of L: what x += dx gathers in single precision, or a π of six digits
+_STEP_SLACK = 0.01  # of a cell: an evenly spaced grid that is this near a usual one is taken for it
+
+Indices = NDArray[np.intp]
 
 
 class Axis(NamedTuple):
@@ -21,52 +27,75 @@ class Axis(NamedTuple):
         return L * (2 * (np.arange(self.cells) + self.offset) / self.cells - 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A density read from a file, with the axes (time, x[, y]), each ascending from -L."""
+class Line(NamedTuple):
+    """The points of one axis, ascending in [-L, L]."""
 
-    f: Array
-    axes: tuple[Axis, ...]
-    times: Array | None
-    from_zero: bool  # the file's box is [0, 2L), and x has been taken modulo 2L
-    notes: list[str]
-    doubt: str | None
-
-
-class _Fit(NamedTuple):
-    axis: Axis
-    cell: Array  # of each coordinate
-    from_zero: bool
+    points: Array
+    index: Indices  # of each point among the file's coordinates
+    bounds: Array  # the two ends of the cell around each point
+    spacing: float
+    axis: Axis | None  # if they are a whole uniform grid
+    left: float  # where the box begins in the file's coordinates
+    ends: tuple[int, int] | None  # the file's indices of both ends of a periodic box, which are one point
 
 
-def distinct(values: Array) -> tuple[Array, Array]:
+class _Layout(NamedTuple):
+    """The points left + (first + i) Δx, with `cells` cells in the box."""
+
+    cells: int
+    first: float
+    left: float
+
+
+def distinct(values: Array) -> tuple[Array, Indices]:
     """The sorted values that differ by more than single precision, and the rank of each value."""
     unique, inverse = np.unique(values, return_inverse=True)
-    is_new = np.diff(unique, prepend=-np.inf) > 2e-7 * np.abs(unique).max()
+    is_new = np.diff(unique, prepend=-np.inf) > _SINGLE * np.abs(unique).max()
     return unique[is_new], (np.cumsum(is_new) - 1)[inverse]
+
+
+def is_ordered(x: Array) -> bool:
+    steps = np.diff(x)
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def is_coarsely_rounded(x: Array, L: float) -> bool:
     """Whether the coordinates are in order, but with too few digits to tell some neighbours apart."""
-    steps = np.diff(x)
-    repeats = np.count_nonzero(steps == 0)
-    ordered = (steps >= 0).all() or (steps <= 0).all()
-    return bool(ordered and 3 <= repeats < 0.74 * len(x) and _last_digit(x) > 2 * L / len(x))
+    repeats = np.count_nonzero(np.diff(x) == 0)
+    # With four of each, or more, they would be the slow axis of a 2D grid.
+    return bool(is_ordered(x) and 3 <= repeats < 0.74 * len(x) and _last_digit(x) > 2 * L / len(x))
 
 
-def fits(values: Array, L: float) -> bool:
-    """Whether these numbers, in any order and with any repeats, are the points of a grid on the box."""
-    if not (np.isfinite(values).all() and L < values.max() - values.min() < 4 * L):
+def rounding(x: Array, L: float) -> float:
+    """How far a coordinate may be from the point that it stands for."""
+    return 0.51 * _last_digit(x) + _DRIFT * L
+
+
+def is_uniform(values: Array, box: Box) -> bool:
+    """Whether these numbers, in any order and with any repeats, are a uniform grid on the box."""
+    if not _has_the_width(values, box):
+        return False
+    x = np.sort(values) if is_coarsely_rounded(values, box.L) else distinct(values)[0]
+    return len(x) >= MIN_CELLS and _layout(x, box) is not None
+
+
+def spans(values: Array, box: Box) -> bool:
+    """Whether these numbers, in any order and with any repeats, are points all over the box."""
+    if not _has_the_width(values, box):
         return False
     try:
-        fit(values if is_coarsely_rounded(values, L) else distinct(values)[0], L)
+        place(values if is_coarsely_rounded(values, box.L) else distinct(values)[0], box)
     except ValueError:
         return False
     return True
 
 
-def fit(x: Array, L: float, name: str = "x") -> _Fit:
-    """Find the uniform grid on the box that `x` holds, in any order, to the digits that it keeps."""
+def _has_the_width(values: Array, box: Box) -> bool:
+    return bool(np.isfinite(values).all() and box.L < np.ptp(values) < 4 * box.L)
+
+
+def place(x: Array, box: Box, name: str = "x") -> Line:
+    """Find where the coordinates `x`, in any order, stand in the box. They must cover it."""
     if not np.isfinite(x).all():
         raise ValueError(f"{name} is {x[~np.isfinite(x)][0]} at position {np.argmin(np.isfinite(x)) + 1}")
     n = len(x)
@@ -74,21 +103,122 @@ def fit(x: Array, L: float, name: str = "x") -> _Fit:
         raise ValueError(f"it has {n} value(s) of {name}, and a grid needs at least {MIN_CELLS}")
     order = np.argsort(x, kind="stable") if x[0] <= x[-1] else n - 1 - np.argsort(x[::-1], kind="stable")
     ascending = x[order]
-    # (cells, first point in cells from the left end): centres, nodes, both ends, and with ghost cells.
-    layouts = [(n, 0.5), (n, 0.0), (n, 1.0), (n - 1, 0.0), (n - 2, -0.5)]
-    options = [(cells, first, left) for left in (-L, 0.0) for cells, first in layouts]
+    if layout := _layout(ascending, box):
+        return _uniform_line(layout, order, box)
+    left = left_end(ascending, box, name)
+    _require_cover(ascending, left, box, name)
+    return _any_line(np.clip(ascending - left, 0, 2 * box.L), order, left, box)
 
-    def deviation(cells: int, first: float, left: float) -> Array:
-        return np.abs(ascending - left - (np.arange(n) + first) * (2 * L / cells))
 
-    cells, first, left = min(options, key=lambda option: float(deviation(*option).sum()))
-    # Rounding to the last digit, and the drift of x += dx in single precision.
-    if deviation(cells, first, left).max() > 0.51 * _last_digit(x) + max(0.02 * L / cells, 2e-5 * L):
-        raise ValueError(_misfit(ascending, L, name))
-    start = first + (cells / 2 if left == 0 else 0)
-    cell = np.empty(n, dtype=int)
-    cell[order] = (np.arange(n) + int(np.floor(start))) % cells
-    return _Fit(Axis(cells, start % 1), cell, left == 0)
+def _layout(x: Array, box: Box) -> _Layout | None:
+    """The usual uniform grid that the ascending `x` holds, to the digits that it keeps."""
+    n, L = len(x), box.L
+    usual = [
+        (n, 0.5),  # centres
+        (n, 0.0),  # nodes, from the left end
+        (n, 1.0),  # nodes, up to the right end
+        (n - 1, 0.0),  # nodes with both ends
+        (n + 1, 1.0),  # interior nodes
+        (n - 2, -0.5),  # centres with ghost cells
+    ]
+
+    def deviation(layout: _Layout) -> Array:
+        return np.abs(x - layout.left - (np.arange(n) + layout.first) * (2 * L / layout.cells))
+
+    options = [_Layout(cells, first, left) for left in box.lefts for cells, first in usual]
+    best = min(options, key=lambda layout: float(deviation(layout).sum()))
+    slack = _STEP_SLACK * 2 * L / best.cells if _is_even(x, L) else 0.0
+    return best if deviation(best).max() <= rounding(x, L) + slack else None
+
+
+def _is_even(x: Array, L: float) -> bool:
+    return bool(np.ptp(np.diff(x)) <= 2.04 * _last_digit(x) + 8 * _SINGLE * L)
+
+
+def _uniform_line(layout: _Layout, order: Indices, box: Box) -> Line:
+    cells, first, left = layout
+    if first < 0:  # ghost cells, which may be stale
+        order, first = order[1:-1], first + 1
+    step = 2 * box.L / cells
+    is_whole = first == 0.5 if box.walls else len(order) >= cells
+    if not is_whole:
+        return _any_line((np.arange(len(order)) + first) * step, order, left, box)._replace(spacing=step)
+    start = first + (cells / 2 if box.wraps(left) else 0)
+    axis = Axis(cells, start % 1)
+    points = axis.points(box.L)
+    bounds = np.column_stack([points - step / 2, points + step / 2])
+    ends = (int(order[0]), int(order[-1])) if len(order) > cells else None
+    return Line(points, np.roll(order[:cells], int(start)), bounds, step, axis, left, ends)
+
+
+def _any_line(x: Array, order: Indices, left: float, box: Box) -> Line:
+    """`x` ascends, and is measured from the left end of the box."""
+    side = 2 * box.L
+    spacing = float(x[-1] - x[0]) / (len(x) - 1)
+    ends = None
+    if not box.walls and x[0] + side - x[-1] < 1e-3 * min(x[1] - x[0], x[-1] - x[-2]):
+        ends = (int(order[0]), int(order[-1]))
+        x, order = x[:-1], order[:-1]
+    edges = _edges(x, box)
+    points = (x + box.L) % side - box.L if box.wraps(left) else x - box.L
+    bounds = np.column_stack([edges[:-1], edges[1:]]) + (points - x)[:, None]
+    ascending = np.argsort(points, kind="stable")
+    return Line(points[ascending], order[ascending], bounds[ascending], spacing, None, left, ends)
+
+
+def _edges(x: Array, box: Box) -> Array:
+    """Of the cells whose centres are `x`, if there are such cells; else halfway between neighbours."""
+    side = 2 * box.L
+    signs = (-1.0) ** np.arange(len(x))
+    mirrored = np.r_[0.0, 2 * signs * np.cumsum(signs * x)]  # edge[i + 1] = 2 x[i] - edge[i]
+    widths = np.diff(mirrored)
+    # Other points can close the recurrence too, but then the widths zigzag.
+    is_regular = widths.min() > 0 and np.abs(np.diff(widths, 2)).mean() < widths.mean() / 2
+    if is_regular and abs(mirrored[-1] - side) < _DRIFT * side:
+        return np.asarray(mirrored * (side / mirrored[-1]))
+    first = 0.0 if box.walls else (x[0] + x[-1] - side) / 2
+    return np.asarray(np.r_[first, (x[1:] + x[:-1]) / 2, first + side])
+
+
+def left_end(x: Array, box: Box, name: str) -> float:
+    """Where the box that holds all of `x` begins."""
+    slack = rounding(x, box.L)
+    for left in box.lefts:
+        if left - slack <= x.min() and x.max() <= left + 2 * box.L + slack:
+            return left
+    raise ValueError(misfit(x, box, name, may_be_cut=False))
+
+
+def _require_cover(x: Array, left: float, box: Box, name: str) -> None:
+    """Refuse points that leave out a part of the box, as those of a cut-off file or of another box do."""
+    steps = np.diff(x)
+    slack = 2 * rounding(x, box.L)
+    before, after = x[0] - left, left + 2 * box.L - x[-1]
+    if _is_even(x, box.L):
+        step = steps.mean()
+        slack += _STEP_SLACK * step
+        covers = abs(before + after - step) < slack or (box.walls and max(before, after) < step + slack)
+    else:  # of random points, the outermost leave a gap like any other
+        covers = max(before, after) < min(2 * steps.max(), box.L / 2)
+    if not covers:
+        raise ValueError(misfit(x, box, name, may_be_cut=min(before, after) < steps.max() + slack))
+    widest = int(steps.argmax())
+    others = np.delete(steps, widest)
+    lost_lines = np.ptp(others) < min(slack, others.mean() / 2) and steps[widest] > 1.5 * others.mean()
+    if lost_lines or steps[widest] > max(box.L / 2, 3 * steps.mean()):
+        raise ValueError(
+            f"{name} has a gap: it goes from {x[widest]:.8g} to {x[widest + 1]:.8g}, where the usual step "
+            f"is {np.median(steps):.6g}. Lines seem to be missing"
+        )
+
+
+def misfit(x: Array, box: Box, name: str, may_be_cut: bool) -> str:
+    boxes = " or ".join(f"[{left:g}, {left + 2 * box.L:g}]" for left in box.lefts)
+    cut = "the file is cut off, or " if may_be_cut else ""
+    return (
+        f"{name} runs from {x.min():.8g} to {x.max():.8g} in {len(x)} points, which does not fit the box "
+        f"{boxes}: {cut}the box is another one. Give it as --box A:B, or half its side as --L"
+    )
 
 
 def _last_digit(x: Array) -> float:
@@ -100,81 +230,14 @@ def _last_digit(x: Array) -> float:
     large = x[np.abs(x) >= decade]
     large = large if len(np.unique(large)) > 4 else x
     for unit in decade * 10.0 ** -np.arange(1, 6):
-        if np.abs(large / unit - np.rint(large / unit)).max() < 2e-7 * top / unit:
+        if np.abs(large / unit - np.rint(large / unit)).max() < _SINGLE * top / unit:
             return float(unit)
     return 0.0
 
 
-def _misfit(x: Array, L: float, name: str) -> str:
-    steps = np.diff(x)
-    step, worst = float(np.median(steps)), int(np.argmax(np.abs(steps - np.median(steps))))
-    if abs(steps[worst] - step) > 0.05 * step + min(1.01 * _last_digit(x), 0.6 * step):
-        return (
-            f"{name} is not evenly spaced: it goes from {x[worst]:.8g} to {x[worst + 1]:.8g}, where the "
-            f"usual step is {step:.6g}. The grid must be uniform, with no point missing or repeated"
-        )
-    step = (x[-1] - x[0]) / (len(x) - 1)
-    starts_well = min(abs(x[0] + L), abs(x[0]), abs(x[-1] - L)) < 1.01 * step
-    cut = "the file is cut off, or " if starts_well and len(x) * step < 2 * L else ""
-    return (
-        f"{name} runs from {x[0]:.8g} to {x[-1]:.8g} in {len(x)} points, which does not fit the box "
-        f"[{-L:g}, {L:g}) or [0, {2 * L:g}): {cut}the box is another one. Give half its side as --L"
-    )
+def __getattr__(name: str) -> object:  # until check imports it from its own module
+    if name == "Solution":
+        import importlib
 
-
-def arrange(samples: Samples, hints: Hints) -> Solution:
-    """Put the values in the order of their grid, and drop the points that repeat others."""
-    f, notes, L = samples.f, list(samples.notes), hints.model.L
-    fitted = []
-    for index, (name, x) in enumerate(zip("xy", samples.coordinates, strict=False), start=1):
-        if x is None:
-            grid = hints.grid or ("closed" if _repeats_its_end(samples.f, index, hints) else "centres")
-            x = _assumed(grid, f.shape[index], L)
-            note = f"the file has no coordinates: taken as --grid {grid}"
-            notes += [] if hints.grid or note in notes else [note]
-        fitted.append(found := fit(x, L, name))
-        cells, first = np.unique(found.cell, return_index=True)
-        if len(x) == len(cells) + 1:
-            _require_equal_ends(np.moveaxis(f, index, 0)[[x.argmin(), x.argmax()]], f, name)
-        elif len(x) > len(cells):  # ghost cells, which may be stale
-            inside = np.flatnonzero((x > x.min()) & (x < x.max()))
-            first = inside[np.argsort(found.cell[inside])]
-        f = f.take(first, axis=index)
-    times = samples.times
-    if hints.times is not None:
-        if len(hints.times) != len(f):
-            raise ValueError(f"--times lists {len(hints.times)} time(s), but the file holds {len(f)}")
-        times = np.array(hints.times)
-    if times is not None:
-        if not np.isfinite(times).all():
-            raise ValueError("its times are not all finite: list them with --times")
-        order = np.argsort(times, kind="stable")
-        f, times = f[order], times[order]
-    elif len(f) > 1:
-        notes.append(f"{len(f)} densities without times: taken as successive (see --times and --field)")
-    axes = tuple(found.axis for found in fitted)
-    from_zero = any(found.from_zero for found in fitted)
-    return Solution(f, axes, times, from_zero, notes, samples.doubt if times is None else None)
-
-
-def _assumed(grid: str, n: int, L: float) -> Array:
-    return np.linspace(-L, L, n) if grid == "closed" else Axis(n, 0.5 if grid == "centres" else 0).points(L)
-
-
-def _repeats_its_end(f: Array, axis: int, hints: Hints) -> bool:
-    """Symmetric data on centres have equal ends too, so it is the mass that tells."""
-    if f.shape[axis] <= MIN_CELLS or np.abs(f.take(0, axis) - f.take(-1, axis)).max() > 1e-6 * f.max():
-        return False
-    trimmed = f[0, :-1] if f.ndim == 2 else f[0, :-1, :-1]
-    excess = [abs(part.mean() * hints.model.volume - 1) for part in (f[0], trimmed)]
-    return bool(excess[0] > 2e-6 and excess[1] < 0.02 * excess[0])
-
-
-def _require_equal_ends(ends: Array, f: Array, name: str) -> None:
-    gap = np.abs(ends[0] - ends[1])
-    if gap.max() > 1e-3 * np.abs(f).max():
-        left, right = ends.reshape(2, -1)[:, gap.argmax()]
-        raise ValueError(
-            f"{name} includes both ends of the periodic box, which are one point, but the density is "
-            f"{left:.8g} at one and {right:.8g} at the other. A periodic grid has the step 2L/N, not 2L/(N-1)"
-        )
+        return importlib.import_module("linkfield.verification.reading.solution").Solution
+    raise AttributeError(name)

@@ -12,13 +12,16 @@ import numpy as np
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.verification.reading import binary, decoding
-from linkfield.verification.reading.grids import Axis, Solution
+from linkfield.verification.reading.grids import Axis
+from linkfield.verification.reading.interpolation import interpolant
 from linkfield.verification.reading.reader import contents, naming, read_solution
 from linkfield.verification.reading.samples import Hints, quote, role
 from linkfield.verification.reading.series import Series, centred
+from linkfield.verification.reading.solution import Solution
 
 Shape: TypeAlias = Callable[[Sequence[Axis]], Array]  # a density's values on a grid, up to a factor
 
+_ROUGH_MASS = 0.02  # on uneven points the mass is known only by a quadrature of second order
 _FILE_NAME = re.compile(r".*\.[A-Za-z][A-Za-z0-9]{0,6}(:.+)?|[/~].*|\.\.?/.*|[A-Za-z]:\\.*")
 
 
@@ -58,11 +61,13 @@ def from_samples(f: Array, axes: Sequence[Axis], averages: bool = False) -> Shap
     return steps
 
 
-def smoothed(shape: Shape, cells: int, dim: int) -> tuple[Array, float]:
+def smoothed(shape: Shape, cells: int, dim: int, walls: bool = False) -> tuple[Array, float]:
     """Averages under a hat function at each centre, and the fraction of the box within which a jump is found.
 
     Unlike point values, these are positive and have an error that is regular in Δx for data with jumps.
     """
+    if walls:
+        return _smoothed_between_walls(shape, cells, dim)
     # In 2D, each cell is sampled on a Fibonacci lattice, whose points all differ in x and in y.
     fine, shifts = (max(2**20 // cells, 8), 1) if dim == 1 else (1, 144)
     total = np.zeros((cells,) * dim)
@@ -77,6 +82,24 @@ def smoothed(shape: Shape, cells: int, dim: int) -> tuple[Array, float]:
     return total / (fine * shifts), 1 / (cells * fine * shifts)
 
 
+def _smoothed_between_walls(shape: Shape, cells: int, dim: int) -> tuple[Array, float]:
+    """As `smoothed`, with the half of a hat that lies beyond a wall folded back."""
+    fine, shifts = (max(2**20 // cells, 8), 1) if dim == 1 else (1, 144)
+    total = np.zeros((cells,) * dim)
+    for i in range(shifts):
+        offsets = [(i * stride % shifts + 0.5) / shifts for stride in (1, 89)[:dim]]
+        part = shape([Axis(cells * fine, offset) for offset in offsets])
+        for offset in offsets:
+            away = (np.arange(fine) + offset) / fine - 0.5  # from its own centre, in cells
+            blocks = np.moveaxis(part, 0, -1).reshape(*part.shape[1:], cells, fine)
+            to_left, to_right = blocks @ np.maximum(-away, 0), blocks @ np.maximum(away, 0)
+            part = blocks @ (1 - np.abs(away))
+            part += np.concatenate([to_left[..., :1], to_right[..., :-1]], axis=-1)
+            part += np.concatenate([to_left[..., 1:], to_right[..., -1:]], axis=-1)
+        total += part
+    return total / (fine * shifts), 1 / (cells * fine * shifts)
+
+
 def read_density(name: str, path: str | PathLike[str], hints: Hints) -> Solution:
     """The file given for the parameter `name`. FILE:NAME chooses a variable or column, as --field does."""
     path = os.path.expanduser(path)
@@ -87,32 +110,43 @@ def read_density(name: str, path: str | PathLike[str], hints: Hints) -> Solution
         raise ValueError(f"{name} = {quote(path, 4096)}: there is no such file. Give a file or a formula")
     try:
         solution = read_solution(path, replace(hints, prefer=name))
-        if solution.doubt:
-            raise ValueError(f"{quote(path, 4096)}: {solution.doubt}")
     except ValueError as error:
         message = re.sub("--field( NAME)?( or NUMBER)?", "FILE:NAME or FILE:NUMBER", str(error))
         raise ValueError(f"{name} = {message}") from error
     return solution
 
 
-def require_density(name: str, f: Array, model: Model) -> Array:
-    """Hold values on any grid to the rules for an array: not negative, and of mass 1."""
-    line = model.replace(dim=1, L=model.volume / 2, R=model.volume / 2, potential=None)
-    grid.density(line, f.size, f.ravel(), name)
+def require_density(name: str, f: Array, model: Model, weights: Array | None = None) -> Array:
+    """Hold values to the rules for an array: not negative, and of the model's mass.
+
+    Without `weights` they stand on a uniform grid.
+    """
+    if f.min() < 0:
+        raise ValueError(f"{name} is negative in places (down to {f.min():.3g}): give a density >= 0")
+    mass = float(np.average(f, weights=weights)) * model.volume
+    is_uniform = weights is None or np.ptp(weights) < 1e-9 * weights.max()
+    if abs(mass / model.mass - 1) > (grid.MASS_TOLERANCE if is_uniform else _ROUGH_MASS):
+        factor = "divide it by its mass" if model.mass == 1 else "scale it"
+        raise ValueError(f"{name} has mass {mass:.8g}, not {model.mass:g}: {factor}")
     return f
 
 
 def density_in(name: str, path: str, model: Model, cells: int | None = None) -> Array:
     """The last density in a file, at the centres of `cells` cells per axis (by default, its own)."""
     solution = read_density(name, path, Hints(model))
-    f = require_density(f"{name} = {quote(path, 4096)}", solution.f[-1], model)
-    target = centred(grid.cell_count(cells, None, max(f.shape)), model.dim)
+    f = require_density(f"{name} = {quote(path, 4096)}", solution.f[-1], model, solution.weights)
+    cells = grid.cell_count(cells, None, round(2 * model.L / min(solution.spacing)))
+    target = centred(cells, model.dim)
     if solution.axes == target:
         return f
-    shape = from_samples(f, solution.axes)
-    resolved = Series.through(f, solution.axes).bandwidth(1e-4) < min(*f.shape, target[0].cells)
-    values = shape(target) if resolved else smoothed(shape, target[0].cells, model.dim)[0]
-    return np.asarray(values * (f.mean() / values.mean()))
+    shape = from_function(interpolant(solution, model, frame=-1), model)
+    if solution.axes and not model.walls:
+        resolved = Series.through(f, solution.axes).bandwidth(1e-4) < min(*f.shape, cells)
+    else:
+        resolved = 2 * model.L / cells < 1.5 * min(solution.spacing)
+    values = shape(target) if resolved else smoothed(shape, cells, model.dim, model.walls)[0]
+    mean = f.mean() if solution.axes else model.mass / model.volume
+    return np.asarray(values * (mean / values.mean()))
 
 
 def positions_in(path: str, model: Model) -> Array | None:

@@ -11,9 +11,9 @@ from typing import IO
 
 import numpy as np
 
-from linkfield.verification.reading import binary, decoding, grids, tables, workspace
-from linkfield.verification.reading.grids import Solution
+from linkfield.verification.reading import binary, decoding, tables, workspace
 from linkfield.verification.reading.samples import MAX_BYTES, Hints, quote
+from linkfield.verification.reading.solution import Solution, arrange
 
 
 def read_solution(path: str | PathLike[str], hints: Hints) -> Solution:
@@ -25,7 +25,7 @@ def read_solution(path: str | PathLike[str], hints: Hints) -> Solution:
         else:
             table = decoding.parse(decoding.decode(data), len(hints.columns or ()))
             samples = tables.interpret(table, hints.among(table.names or []))
-        return grids.arrange(samples, hints)
+        return arrange(samples, hints)
 
 
 @contextmanager

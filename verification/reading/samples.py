@@ -2,14 +2,19 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from linkfield.model import Model
 from linkfield.model.potential import Array
+from linkfield.verification.reading.limits import MAX_BYTES as MAX_BYTES
+from linkfield.verification.reading.limits import MAX_VALUES as MAX_VALUES
+from linkfield.verification.reading.limits import refuse_count as refuse_count
+from linkfield.verification.reading.messages import listing as listing
+from linkfield.verification.reading.messages import printable as printable
+from linkfield.verification.reading.messages import quote as quote
 
-MAX_BYTES = 256 * 2**20
-MAX_VALUES = 2**24
 MIN_CELLS = 4
 
 _ROLES = {
@@ -20,6 +25,18 @@ _ROLES = {
     "maybe f": "u n p phi sol solution value values data ffinal fend fnum numerical rhofinal ufinal",
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
+
+
+class Box(NamedTuple):
+    """The box as a file's coordinates may describe it."""
+
+    L: float
+    walls: bool
+    lefts: tuple[float, ...]  # where it may begin: the one that the user states, or else -L or 0
+
+    def wraps(self, left: float) -> bool:
+        """Whether a coordinate that begins here is taken modulo 2L."""
+        return not self.walls and left != self.lefts[0]
 
 
 @dataclass(frozen=True)
@@ -34,6 +51,12 @@ class Hints:
     times: tuple[float, ...] | None = None
     transpose: bool = False
     prefer: str | None = None  # the field to take if the file has it
+    box: tuple[float, float] | None = None  # the user's interval, of length 2L
+
+    @property
+    def region(self) -> Box:
+        L = self.model.L
+        return Box(L, self.model.walls, (self.box[0],) if self.box else (-L, 0.0))
 
     def among(self, names: list[str]) -> "Hints":
         return replace(self, field=self.field or self.prefer) if self.prefer in names else self
@@ -64,25 +87,3 @@ def has_unit_mass(f: Array, model: Model) -> bool:
 def is_positive(f: Array) -> bool:
     """Whether `f` is positive, but for small undershoots."""
     return bool(f.min() >= -0.1 * f.max() and f.max() > 0)
-
-
-def quote(text: str, limit: int = 60) -> str:
-    """Text from a file, shortened and with its control characters escaped."""
-    text = text.strip()
-    return repr(text if len(text) <= limit else text[: limit - 3] + "...")
-
-
-def printable(text: str) -> str:
-    """A name as it is, but with escapes for what a terminal would act on or could not show."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
-
-
-def listing(names: list[str]) -> str:
-    return ", ".join(map(quote, names[:12])) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
-
-
-def refuse_count(count: int, things: str = "values") -> None:
-    if count > MAX_VALUES:
-        raise ValueError(
-            f"it holds more than the limit of {MAX_VALUES:,} {things}: save fewer times or variables"
-        )

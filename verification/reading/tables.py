@@ -8,7 +8,7 @@ import numpy as np
 
 from linkfield.model.potential import Array
 from linkfield.verification.reading.decoding import Table
-from linkfield.verification.reading.grids import distinct, fit, fits, is_coarsely_rounded
+from linkfield.verification.reading.grids import distinct, is_coarsely_rounded, is_uniform, place
 from linkfield.verification.reading.samples import (
     MIN_CELLS,
     Hints,
@@ -106,7 +106,7 @@ class _Columns:
         self.roles = [role(name) if name else None for name in self.names]
         named = [self.roles.index(axis) for axis in "xy" if axis in self.roles]
         self.outer = list(range(width)) if width < 12 else [*range(8), *range(width - 3, width)]
-        self.fitting = [j for j in self.outer if fits(table.values[:, j], self.L)]
+        self.fitting = [j for j in self.outer if is_uniform(table.values[:, j], self.hints.region)]
         if "x" not in self.roles and any(self.roles[j] for j in self.fitting):  # a title, not a header
             self.names, self.roles, named = [""] * width, [None] * width, []
         if hints.columns:
@@ -139,7 +139,7 @@ class _Columns:
         for j in (j for j in suspects if j not in self.fitting):
             column = _finite(self.table, [j])[:, 0]
             points = distinct(column)[0]
-            fit(column if len(points) > len(column) / 2 else points, self.L, self._label(j))
+            place(column if len(points) > len(column) / 2 else points, self.hints.region, self._label(j))
 
     def samples(self) -> Samples:
         values, dim, axes = self.table.values, self.hints.model.dim, self.axes
@@ -151,7 +151,7 @@ class _Columns:
         free = [j for j in range(values.shape[1]) if j not in taken and j not in self.table.wordy]
         if dim == 2 and len(axes) == 1:
             return self._bordered_matrix(free)
-        under_y = dim == 1 and len(free) > 2 and fits(self._header_numbers(free), self.L)
+        under_y = dim == 1 and len(free) > 2 and is_uniform(self._header_numbers(free), self.hints.region)
         if under_y and has_unit_mass(values[:, free] * self.hints.model.volume, self.hints.model):
             raise ValueError(IS_2D)
         where = _finite(self.table, (axes or (counters if len(counters) >= dim else []))[:dim])
@@ -167,8 +167,8 @@ class _Columns:
             samples.coordinates = [None] * dim
         samples.times = samples.times if times is None else times
         samples.notes += [note] if note else []
-        if len(chosen) == 2:
-            samples.doubt = self._ambiguous(chosen)
+        if len(chosen) == 2 and samples.times is None and not self.hints.times:
+            raise ValueError(self._ambiguous(chosen))
         return samples
 
     def _label(self, j: int) -> str:

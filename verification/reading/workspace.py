@@ -8,7 +8,7 @@ from linkfield.model.potential import Array
 from linkfield.verification.reading import tables
 from linkfield.verification.reading.binary import Variable
 from linkfield.verification.reading.decoding import Table
-from linkfield.verification.reading.grids import fit, fits
+from linkfield.verification.reading.grids import is_uniform, place
 from linkfield.verification.reading.samples import (
     MIN_CELLS,
     Hints,
@@ -41,8 +41,11 @@ def _density(found: dict[str, Variable], hints: Hints) -> str:
             if len(matches := [name for name in arrays if same(name) in wanted]) == 1:
                 return matches[0]
         raise ValueError(f"--field {quote(hints.field)}: choose from its arrays, {listing(arrays)}")
-    L = hints.model.L
-    free = [n for n in arrays if role(n) not in ("x", "y", "t") and not fits(found[n].values.ravel(), L)]
+    free = [
+        n
+        for n in arrays
+        if role(n) not in ("x", "y", "t") and not is_uniform(found[n].values.ravel(), hints.region)
+    ]
     likely = [name for name in free if has_unit_mass(found[name].values, hints.model)]
     named = [name for name in free if role(name) == "f"]
     named = [name for name in named if name in likely] or named
@@ -64,7 +67,7 @@ def _gridded(
     t = _times(f, dims, others, hints)
     if f.ndim == 3 and dim == 2 and not where:  # x, y and f, stacked
         for stack in (f.reshape(len(f), -1).T, f.reshape(-1, f.shape[2])):
-            if stack.shape[1] == 3 and fits(stack[:, 0], L):
+            if stack.shape[1] == 3 and is_uniform(stack[:, 0], hints.region):
                 return tables.interpret(Table(stack), hints)
     if f.ndim <= 2 and not where and t is None and not dims and (f.ndim == 2 or np.isfinite(f).all()):
         return tables.interpret(Table(f.reshape(len(f), -1)), hints)
@@ -108,7 +111,7 @@ def _coordinates(
     L, dim = hints.model.L, hints.model.dim
     linked = [name for name in dims or () if name in others and role(name) != "t"]
     sized = [n for n, x in others.items() if x.size >= MIN_CELLS and set(x.shape) <= set(f.shape)]
-    fitting = [name for name in linked or sized if fits(others[name].ravel(), L)]
+    fitting = [name for name in linked or sized if is_uniform(others[name].ravel(), hints.region)]
     where = []
     for axis in "xy"[:dim]:
         named = [name for name in linked or others if role(name) == axis and others[name].size >= MIN_CELLS]
@@ -122,7 +125,7 @@ def _coordinates(
             where.append(others[name])
         elif named:
             x = np.unique(others[named[0]])
-            cells = fit(x, L, quote(named[0])).axis.cells
+            cells = len(place(x, hints.region, quote(named[0])).points)
             if len(x) - 1 != cells or cells not in f.shape:
                 raise ValueError(
                     f"{quote(named[0])} has {len(x)} values, but the density's shape is {f.shape}"

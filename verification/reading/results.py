@@ -1,0 +1,58 @@
+"""What the command line takes from the files of earlier runs, beside a density: their model and links."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import linkfield
+from linkfield.model import Model
+from linkfield.verification.reading import binary, decoding
+from linkfield.verification.reading.reader import contents, naming
+
+
+def model_in(path: str | os.PathLike[str]) -> Model | None:
+    """The model of a linkfield result, given as FILE or FILE:NAME. None for anything else."""
+    is_whole = os.path.exists(os.path.expanduser(path))
+    result = _result(path if is_whole else os.fspath(path).rpartition(":")[0])
+    return None if result is None else result.model
+
+
+def links_in(path: str | os.PathLike[str], particles: int | None = None) -> NDArray[np.int64]:
+    """The pairs of linked particles in a linkfield result, or in a table of indices that count from 0."""
+    with naming(path):
+        if (result := _result(path)) is None:
+            pairs = _table_of_links(path)
+        elif (pairs := getattr(result, "links", None)) is None:
+            raise ValueError(f"this {type(result).__name__} has no links: give a simulation with links")
+        if pairs.ndim != 2 or pairs.shape[1] != 2:
+            raise ValueError(f"its shape is {pairs.shape}: give two columns, with a row for each link")
+        is_index = (pairs == np.rint(pairs)) & (pairs >= 0) & (pairs < (particles or 2**31))
+        if not is_index.all():
+            row = int(np.argmin(is_index.all(axis=1)))
+            last = "" if particles is None else f" to {particles - 1}"
+            raise ValueError(
+                f"link {row + 1} joins {pairs[row, 0]:g} and {pairs[row, 1]:g}: give the indices of "
+                f"particles, counting from 0{last}"
+            )
+        return np.asarray(pairs, dtype=np.int64)
+
+
+def _result(path: str | os.PathLike[str]) -> Any:
+    if not os.path.isfile(os.path.expanduser(path)):  # a pipe can be read only once
+        return None
+    try:
+        result = linkfield.load(path)
+    except (ValueError, OSError):
+        return None
+    return result if hasattr(result, "model") else None
+
+
+def _table_of_links(path: str | os.PathLike[str]) -> Any:
+    data = contents(path)
+    if (found := binary.variables(data)) is None:
+        return decoding.parse(decoding.decode(data)).values
+    if len(found) > 1 and "links" not in found:
+        raise ValueError("it holds several arrays, and none is named links")
+    return np.atleast_2d(found["links" if "links" in found else next(iter(found))].values)
