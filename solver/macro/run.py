@@ -3,22 +3,22 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
 
 from linkfield.errors import ConvergenceError, StabilityWarning, choice, count, number, require_memory
+from linkfield.macro.evolution import Evolution
 from linkfield.macro.implicit import Implicit
 from linkfield.macro.measures import COLUMNS, ENERGY, XI_STAR, Q, measure
 from linkfield.macro.scheme import Problem, Proposal, Scheme
 from linkfield.macro.spectral import Spectral
 from linkfield.macro.upwind import Upwind
 from linkfield.model import Model, grid
-from linkfield.model.links import MacroLinks
 from linkfield.model.potential import Array
 from linkfield.runs.control import Control, drive
-from linkfield.runs.results import History, Recorder, Result, axes
+from linkfield.runs.results import Recorder
 from linkfield.steady.stability import examine_density
 
 SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}
@@ -30,35 +30,6 @@ _UNSTABLE = (
     "initial data without that symmetry (in 2D, add a term in y). steady_state finds a stable state directly"
 )
 _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Evolution(Result, MacroLinks):
-    """The outcome of `evolve`.
-
-    Attributes
-    ----------
-    t, stopped_by
-        The final time, and the stop that ended the run: "t_end" or "steady_tol".
-    stable
-        Whether the steady state that it stopped on is stable; None after any other stop, or with a source.
-    x, density
-        The cell centres along an axis, and the density there. In 2D, axis 0 is x.
-    Q, energy, xi_star
-        The order parameter, the free energy and the distance from a steady state.
-    history
-        `t`, `Q`, `mass`, `min`, `energy` and `xi_star` on the way.
-    """
-
-    t: float
-    Q: float
-    energy: float
-    xi_star: float
-    stopped_by: str | None
-    stable: bool | None = None
-    x: Array = axes("x")
-    density: Array = axes("x", "y")
-    history: History
 
 
 def evolve(

@@ -1,6 +1,6 @@
 """What a scheme for the macro equation provides, and what it is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -19,6 +19,8 @@ class Problem:
     rtol: float
     dt: float | None  # a fixed step, in place of the scheme's own choice
     stepwise: bool  # every single step must be reported
+    external: Array | None = None  # W at the cell centres, if the model has one
+    steady_tol: float = 0.0  # a batch of steps ends at the one that takes ξ* below this
 
 
 class Proposal(NamedTuple):
@@ -28,6 +30,7 @@ class Proposal(NamedTuple):
     density: Array  # not modified afterwards
     steps: int = 1
     measures: list[float] | None = None  # see measures.measure, if the scheme has them already
+    passed: Sequence[Sequence[float]] = ()  # (time since t, *COLUMNS) of the steps before the last, if kept
 
 
 class Scheme(Protocol):

@@ -1,0 +1,36 @@
+"""The result of `evolve`."""
+
+from dataclasses import dataclass
+
+from linkfield.model.links import MacroLinks
+from linkfield.model.potential import Array
+from linkfield.runs.results import History, Result, axes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evolution(Result, MacroLinks):
+    """The outcome of `evolve`.
+
+    Attributes
+    ----------
+    t, stopped_by
+        The final time, and the stop that ended the run: "t_end" or "steady_tol".
+    stable
+        Whether the steady state that it stopped on is stable; None after any other stop, or with a source.
+    x, density
+        The cell centres along an axis, and the density there. In 2D, axis 0 is x.
+    Q, energy, xi_star
+        The order parameter, the free energy and the distance from a steady state.
+    history
+        `t`, `Q`, `mass`, `min`, `energy` and `xi_star` on the way.
+    """
+
+    t: float
+    Q: float
+    energy: float
+    xi_star: float
+    stopped_by: str | None
+    stable: bool | None = None
+    x: Array = axes("x")
+    density: Array = axes("x", "y")
+    history: History
