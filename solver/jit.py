@@ -1,36 +1,115 @@
-"""How the solver's kernels are compiled and cached."""
+"""How the solver's kernels are compiled: cached on disk, announced, and open to Ctrl-C."""
 
-import hashlib
-from collections.abc import Callable
-from pathlib import Path
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from linkfield.jit_cache import Cache, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_digests: dict[str, str] = {}
+_said: set[str] = set()
+_attending = threading.local()
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """Compile a function with Numba, cached on disk where there is a place to write.
+    """Compile a function with Numba at its first call, and cache it on disk where that is possible."""
 
-    Numba notices a change only in a kernel's own file. So the name under which the kernel is cached
-    carries a digest of its file and of the files whose kernels that file imports by name.
+    def wrap(function: F) -> F:
+        if numba.config.DISABLE_JIT:
+            return function
+        source_digest(function.__code__.co_filename)  # of the file as it is now, before any edit
+        dispatcher = numba.njit(**{"error_model": "numpy", "nogil": True, **options})(function)
+        with suppress(RuntimeError):  # there is no folder to write to
+            dispatcher._cache = Cache(dispatcher, _say_uncached)
+        dispatcher.compile = _attended(cached=isinstance(dispatcher._cache, Cache))(dispatcher.compile)
+        return cast(F, dispatcher)
+
+    return wrap
+
+
+def _say_once(topic: str, message: str) -> None:
+    """Of a pool's workers, which share their parent's stderr, all but the first are told to be quiet."""
+    if topic not in _said and sys.stderr and not os.environ.get("LINKFIELD_QUIET"):
+        _said.add(topic)
+        with suppress(OSError, ValueError):  # a notice is not worth a run
+            print(f"linkfield: {message}", file=sys.stderr, flush=True)
+
+
+def _say_uncached(cause: str) -> None:
+    remedy = "Set NUMBA_CACHE_DIR to a folder that can be written"
+    _say_once("uncached", f"compiled code is not kept, so every run compiles again: {cause}. {remedy}")
+
+
+def _on_terminal() -> bool:
+    with suppress(AttributeError, ValueError):  # there is no stderr, or it is closed
+        return sys.stderr.isatty()
+    return False
+
+
+class _Attendant(event.Listener):  # type: ignore[misc]
+    """Holds signals back, and hands them to their handlers between two passes of the compiler.
+
+    Anywhere else, KeyboardInterrupt can land in a destructor or in a callback from LLVM. It is then
+    printed and lost, or leaves LLVM in a state that crashes.
     """
 
-    def compile_(function: F) -> F:
-        module = function.__module__
-        if module not in _digests:
-            homes = {getattr(value, "__module__", "") for value in function.__globals__.values()}
-            callees = "".join(_digests[home] for home in sorted(homes & _digests.keys()))
-            source = Path(function.__code__.co_filename).read_bytes()
-            _digests[module] = hashlib.sha256(source + callees.encode()).hexdigest()[:8]
-        function.__qualname__ += f"_{_digests[module]}"
-        settings = {"error_model": "numpy", "nogil": True, **options}
-        try:
-            return cast(F, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:  # no writable cache folder
-            return cast(F, numba.njit(**settings)(function))
+    def __init__(self, handlers: dict[int, Any]) -> None:
+        self.handlers = handlers
+        self.held: list[int] = []
+        self.raised: BaseException | None = None
 
-    return compile_
+    def hold(self, signum: int, frame: object) -> None:
+        self.held.append(signum)
+
+    def deliver(self) -> None:
+        if self.raised:  # again, in case Numba has swallowed it
+            raise self.raised
+        try:
+            while self.held:
+                signum = self.held.pop(0)
+                self.handlers[signum](signum, None)
+        except BaseException as error:
+            self.raised = error
+            raise
+
+    def on_start(self, _: object) -> None:
+        if _on_terminal():
+            _say_once("compiling", "compiling for this machine, which only a first run has to do")
+        if threading.current_thread() is threading.main_thread():
+            self.deliver()
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
+@contextmanager
+def _attended(cached: bool) -> Iterator[None]:
+    """Around the compilation or loading of a kernel, with those of the kernels that it calls."""
+    if not cached:
+        _say_uncached("no folder for it can be written")
+    if getattr(_attending, "already", False):
+        yield
+        return
+    handlers: dict[int, Any] = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {signum: signal.getsignal(signum) for signum in (signal.SIGINT, signal.SIGTERM)}
+    attendant = _Attendant({signum: handler for signum, handler in handlers.items() if callable(handler)})
+    try:
+        for signum in attendant.handlers:
+            signal.signal(signum, attendant.hold)
+        _attending.already = True
+        with event.install_listener("numba:run_pass", attendant):
+            yield
+    finally:
+        _attending.already = False
+        for signum, handler in attendant.handlers.items():
+            signal.signal(signum, handler)
+        attendant.deliver()
