@@ -5,14 +5,20 @@ See Barré et al. (2018), doi:10.1007/s00332-017-9408-z, and docs/theory.md.
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 from linkfield.model.parameters import Model
+from linkfield.model.potential import Array
 
 _TIE = 1e-10  # coefficients closer than this, relatively, count as equal
+_ROUND_OFF = 1e-13  # in V_hat, relative to its largest value
 _NEAR = 48  # modes up to this size are all tried
+_FAR = np.linspace(0, 500, 1001)  # the values of qR that are scanned beyond them: V_hat varies on a scale 1
+_ROWS = 10**5  # so many lattice points come nearer to any circle than round-off can tell
+_HARMONICS = np.array([1, 2, math.sqrt(2)])  # the sizes of k, 2k, and k plus its turn by a right angle
 
 
 @dataclass(frozen=True)
@@ -47,44 +53,92 @@ class Amplitude:
     rho: float | None
 
 
+class _Expansion(NamedTuple):
+    """The coefficients of the amplitude equation. `cross` is None in 1D."""
+
+    h2: float
+    cubic: float
+    cross: float | None
+
+
+def diffusivity(model: Model, D: float) -> float:
+    """The slope of D f^m at the uniform density."""
+    return float(model.m * D * (model.mass / model.volume) ** (model.m - 1))
+
+
 def threshold(model: Model) -> Threshold:
     """Find the threshold in D, the first unstable mode and the kind of transition, whatever `model.D` is."""
+    model.require(
+        "the theory of the onset",
+        takes=("m", "mass"),
+        instead="it expands about the uniform state, which is not steady there. For m = 1, `branch` finds "
+        "the D at which the steady state loses stability",
+    )
     k_x, k_y = _candidates(model)
     V = model.V_hat(k_x, k_y)
     first = int(V.argmin())
-    if V[first] >= -1e-13 * abs(np.append(V, model.V_hat(0))).max():  # the rest is round-off
+    depth = -float(V[first])
+    if depth <= _ROUND_OFF * abs(np.append(V, model.V_hat(0))).max():
         return Threshold(note="the uniform state is stable for every D")
-    D_c, k = -float(V[first]), (int(k_x[first]), int(k_y[first]))
+    k = int(k_x[first]), int(k_y[first])
+    D_c = model.mass * depth / diffusivity(model, 1.0)
     found = Threshold(D_c=D_c, mode=k[0] if model.dim == 1 else k)
+    tied = np.count_nonzero(V + depth <= _TIE * depth) > 1
     # Only (k, 0) and (k, k) come in fours; other wave vectors of the square lattice come in eights.
-    if np.count_nonzero(V + D_c <= _TIE * D_c) > 1 or k[1] not in (0, k[0]):
+    if tied or k[1] not in (0, k[0]):
         return replace(found, note="degenerate or resonant modes: the amplitude equations do not apply")
-    V1, V2, V11 = model.V_hat(math.hypot(*k) * np.array([1, 2, math.sqrt(2)])).tolist()
-    c = V1 * (2 * V2 - V1) / (D_c + V2)
-    d = 4 * V1 * V11 / (D_c + V11) if model.dim == 2 else None
-    found, worst = replace(found, c=c, d=d), max(c, c + (d or 0))
-    if abs(worst) <= _TIE * D_c:
+
+    size = math.hypot(*k)
+    _, cubic, cross = _expand(model, D_c, size, forcing=0.0)
+    unit = (model.volume * math.pi * size / model.L) ** 2 / 2  # the paper's c and d leave this factor out
+    c = cubic / unit
+    d = None if cross is None else cross / unit
+    found = replace(found, c=c, d=d)
+    worst = c if d is None else max(c, c + d)
+    if abs(worst) <= _TIE * depth / model.mass:
         return replace(found, note="the cubic term vanishes, so it does not decide the kind")
     if worst > 0:
         return replace(found, kind="subcritical")
-    return replace(
-        found, kind="supercritical", pattern=None if d is None else "squares" if c < d else "stripes"
-    )
+    if d is None:
+        return replace(found, kind="supercritical")
+    return replace(found, kind="supercritical", pattern="squares" if c < d else "stripes")
 
 
-def _candidates(model: Model) -> tuple[np.ndarray, np.ndarray]:
+def _candidates(model: Model) -> tuple[Array, Array]:
     """All small modes k_x >= k_y >= 0, and the large ones nearest to the minimum of V_hat over |k|."""
     found = {(i, j) for i in range(1, _NEAR + 1) for j in range(i + 1 if model.dim == 2 else 1)}
-    sizes = _NEAR + model.L / (math.pi * model.R) * np.linspace(0, 500, 1001)  # V_hat varies on a scale L/R
+    sizes = _NEAR + model.L / (math.pi * model.R) * _FAR
     V = model.V_hat(sizes)
-    if (best := int(V.argmin())) and V[best] < 0:
-        bounds = sizes[best - 1], sizes[min(best + 1, 1000)]
+    best = int(V.argmin())
+    if best > 0 and V[best] < 0:
+        bounds = sizes[best - 1], sizes[min(best + 1, len(sizes) - 1)]
         size = optimize.minimize_scalar(model.V_hat, bounds=bounds, method="bounded").x
-        for j in range(min(int(size / math.sqrt(2)) + 2, 10**5) if model.dim == 2 else 1):
+        rows = min(int(size / math.sqrt(2)) + 2, _ROWS) if model.dim == 2 else 1
+        for j in range(rows):
             i = int(math.sqrt(size**2 - j**2))
             found |= {(max(a, j), min(a, j)) for a in (i, i + 1)}
     k_x, k_y = np.array(sorted(found), dtype=float).T
     return k_x, k_y
+
+
+def _expand(model: Model, D: float, size: float, forcing: float) -> _Expansion:
+    """Expand the equation in a first mode of this size, whose harmonics are driven at the rate `forcing`."""
+    q2 = (math.pi * size / model.L) ** 2
+    V1, V2, V11 = model.V_hat(size * _HARMONICS).tolist()
+    w1, w2, w11 = (model.volume * V for V in (V1, V2, V11))  # V*e_k = w_k e_k
+    # D f^m = constant + a1 δ + a2 δ² + a3 δ³ + ..., for f = uniform + δ
+    uniform = model.mass / model.volume
+    a1 = diffusivity(model, D)
+    a2 = a1 * (model.m - 1) / (2 * uniform)
+    a3 = a2 * (model.m - 2) / (3 * uniform)
+
+    drive = -2 * q2 * (w1 + 2 * a2)
+    h2 = drive / (forcing + 4 * q2 * (a1 + model.mass * V2))
+    cubic = -q2 * ((2 * w2 - w1 + 2 * a2) * h2 + 3 * a3)
+    if model.dim == 1:
+        return _Expansion(h2, cubic, None)
+    h11 = drive / (forcing + 2 * q2 * (a1 + model.mass * V11))
+    return _Expansion(h2, cubic, -q2 * (2 * (w11 + 2 * a2) * h11 + 6 * a3))
 
 
 def amplitude(model: Model, leading_order: bool = False) -> Amplitude:
@@ -96,20 +150,17 @@ def amplitude(model: Model, leading_order: bool = False) -> Amplitude:
     found = threshold(model)
     if found.mode is None or found.c is None:
         raise ValueError(f"model has no amplitude equation: {found.note}")
-    sizes = np.linalg.norm(found.mode) * np.array([1, 2, math.sqrt(2)])
-    V1, V2, V11 = model.V_hat(sizes).tolist()
-    rate, rate2, rate11 = model.growth_rate(sizes).tolist()
+    size = float(np.linalg.norm(found.mode))
+    rate, *harmonics = model.growth_rate(size * _HARMONICS[: model.dim + 1]).tolist()
     forcing = 0.0 if leading_order else 2 * rate
-    if forcing <= max(rate2, rate11 if model.dim == 2 else rate2):
+    if forcing <= max(harmonics):
         raise ValueError(f"D = {model.D} is too far from D_c = {found.D_c:.6g} for the amplitude equation")
-    coupling = model.volume * float(math.pi * sizes[0] / model.L) ** 2
-    h2 = -2 * coupling * V1 / (forcing - rate2)
-    cubic = -coupling * (2 * V2 - V1) * h2
-    cross = 4 * coupling**2 * V1 * V11 / (forcing - rate11) if model.dim == 2 else None
+    h2, cubic, cross = _expand(model, model.D, size, forcing)
 
     def steady(coefficient: float) -> float | None:
         return math.sqrt(abs(rate / coefficient)) if coefficient and rate * coefficient <= 0 else None
 
     A = steady(cubic)
+    A_squares = None if cross is None else steady(cubic + cross)
     rho = None if A is None else 2 * A + 2 * abs(h2) * A**2
-    return Amplitude(rate, h2, cubic, cross, A, None if cross is None else steady(cubic + cross), rho)
+    return Amplitude(rate, h2, cubic, cross, A, A_squares, rho)
