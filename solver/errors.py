@@ -1,11 +1,14 @@
 """What can go wrong, and the checks that refuse bad input before any computing."""
 
-import math
-import os
+import sys
 from collections.abc import Collection
+from decimal import Decimal
 from numbers import Integral, Real
-from pathlib import Path
-from typing import Any
+
+from linkfield import machine
+
+_LARGEST_COUNT = 10**80  # above any seed of 256 bits, and its cube is still a float
+_ALWAYS_FITS = 1e6  # doubles; for so few, asking the system would take longer than the work
 
 
 class ConvergenceError(RuntimeError):
@@ -20,40 +23,55 @@ class StabilityWarning(UserWarning):
     """A run stopped on a steady state that is unstable."""
 
 
-def number(name: str, value: Any, *, zero: bool = False) -> float:
+def scalar(value: object) -> object:
+    """The Python value in a NumPy scalar or in an array without axes, such as xarray gives. Else `value`."""
+    if getattr(value, "shape", None) == () and hasattr(value, "item"):
+        return value.item()
+    return value
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, int) and abs(value) > 10**20:
+        return f"{Decimal(value):.3g}"
+    return str(value) if isinstance(value, Real) else repr(value)
+
+
+def number(name: str, value: object, *, zero: bool = False) -> float:
     """Return `value` as a float if it is finite and positive, or zero where that is allowed."""
-    real = isinstance(value, Real) and not isinstance(value, bool)
-    if not (real and math.isfinite(value) and (float(value) > 0 or (zero and value == 0))):
-        shown = value if real else repr(value)
-        raise ValueError(f"{name} = {shown}: give a finite number {'>=' if zero else '>'} 0")
-    return float(value)
+    value = scalar(value)
+    if isinstance(value, Real) and not isinstance(value, bool):
+        finite = value <= sys.float_info.max and not value < 0  # compared as it is, for float() can overflow
+        if finite and (zero or float(value) > 0):
+            return float(value)
+    raise ValueError(f"{name} = {_shown(value)}: give a finite number {'>=' if zero else '>'} 0")
 
 
-def count(name: str, value: Any, least: int = 1) -> int:
+def count(name: str, value: object, least: int = 1) -> int:
     """Return `value` as an int if it is a whole number of at least `least`."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if isinstance(value, bool) or not whole or value < least:
-        raise ValueError(f"{name} = {value!r}: give a whole number >= {least}")
-    return int(value)
+    value = scalar(value)
+    whole = None
+    if isinstance(value, Integral) or (isinstance(value, float) and value.is_integer()):
+        whole = int(value)
+    if whole is None or whole < least or isinstance(value, bool):
+        raise ValueError(f"{name} = {_shown(value)}: give a whole number >= {least}")
+    if whole > _LARGEST_COUNT:
+        raise ValueError(f"{name} = {_shown(value)} is too large for any machine: lower {name}")
+    return whole
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> str:
+def choice(name: str, value: object, options: Collection[str]) -> str:
     """Return `value` if it is one of `options`."""
+    value = scalar(value)
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} = {value!r}: choose from {', '.join(options)}")
     return value
 
 
-def require_memory(name: str, value: int, doubles: float) -> None:
+def require_memory(name: str, value: object, doubles: float) -> None:
     """Refuse a size whose working arrays, `doubles` numbers in all, cannot fit in memory."""
-    have = float(2**40)  # where the system does not tell
-    if hasattr(os, "sysconf"):
-        have = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    container = Path("/sys/fs/cgroup/memory.max")
-    if doubles > 1e7 and container.exists() and (limit := container.read_text().strip()).isdigit():
-        have = min(have, int(limit))
-    if 8 * doubles > have:
+    if doubles > _ALWAYS_FITS and 8 * doubles > (have := machine.usable_memory()):
+        need = 8 * min(doubles, sys.float_info.max / 8)
         raise ValueError(
-            f"{name} = {value} needs about {8 * doubles / 2**30:.3g} GiB of memory, "
+            f"{name} = {_shown(value)} needs about {need / 2**30:.3g} GiB of memory, "
             f"and there are {have / 2**30:.3g} GiB: lower {name}"
         )

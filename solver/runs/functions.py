@@ -4,7 +4,6 @@ A table has the values at the 32 Gauss-Legendre nodes of each of its pieces. Rea
 function, as the polynomials through those values.
 """
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -107,8 +106,7 @@ def tabulate(model: Model) -> dict[str, PotentialTable | ExternalTable]:
     """A table for each field of the model that is a function."""
     tables: dict[str, PotentialTable | ExternalTable] = {}
     if callable(model.potential):
-        reach = model.R if model.R < math.inf else 2 * model.L * math.sqrt(model.dim)
-        tables["potential"] = _potential_table(model.link, model.potential, reach, model.dim)
+        tables["potential"] = _potential_table(model.link, model.potential, model.reach, model.dim)
     if callable(model.external):
         tables["external"] = _external_table(model, model.external)
     return tables

@@ -12,6 +12,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any, TypeVar, cast
 
+from linkfield import machine
 from linkfield.errors import count
 
 T = TypeVar("T")
@@ -36,8 +37,8 @@ def run_tasks(
     which may be a Dask client. Every task gets one BLAS thread, so its numbers do not depend on where it
     runs. `idle` is called ten times a second while others work.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(cores if workers is None else count("workers", workers), len(tasks))
+
+    workers = min(machine.usable_cores() if workers is None else count("workers", workers), len(tasks))
     with ExitStack() as stack:
         if hasattr(executor, "get_executor"):
             executor = cast(Any, executor).get_executor(pure=False)

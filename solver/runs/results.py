@@ -14,11 +14,14 @@ from linkfield.model.potential import Array
 HISTORY_LENGTH = 1024
 
 
-def axes(*names: str) -> Any:
+def axes(*names: str, optional: bool = False) -> Any:
     """Declare an array field of a result, with the names that its axes have in a file.
 
     An array with fewer axes than names, such as a 1D density under ("x", "y"), takes the first ones.
+    An `optional` one is None by default.
     """
+    if optional:
+        return field(default=None, repr=False, metadata={"axes": names})
     return field(repr=False, metadata={"axes": names})
 
 
