@@ -5,14 +5,10 @@ from .errors import (
 )
 from .kinetic.run import KineticEvolution as KineticEvolution, evolve_kinetic as evolve_kinetic
 from .macro.run import SCHEMES as SCHEMES, Evolution as Evolution, evolve as evolve
-from .micro.run import Simulation as Simulation, forces as forces, simulate as simulate
-from .micro.statistics import (
-    Ensemble as Ensemble,
-    centre_of_mass as centre_of_mass,
-    ensemble as ensemble,
-    histogram as histogram,
-    recentre as recentre,
-)
+from .micro.drift import forces as forces
+from .micro.ensembles import Ensemble as Ensemble, ensemble as ensemble
+from .micro.positions import centre_of_mass as centre_of_mass, histogram as histogram, recentre as recentre
+from .micro.run import Simulation as Simulation, simulate as simulate
 from .model import Model as Model
 from .model.theory import Amplitude as Amplitude, amplitude as amplitude
 from .runs.results import History as History, Result as Result

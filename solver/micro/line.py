@@ -1,114 +1,107 @@
-"""Exact spring forces in 1D, in O(N), from sorted positions and their running sums."""
+"""Exact spring forces in 1D, in O(N).
+
+The pull on particle i is kappa times the sum of d - ell sign(d) over the d = x[j] - x[i] within R. Once
+the particles are sorted, its partners are consecutive, and that sum is a difference of running sums.
+"""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.jit import kernel
-from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Indices, Words, bare, diffuse
+from linkfield.micro.box import Box
+from linkfield.micro.engine import STEP_COST, Engine
+from linkfield.micro.noise import Indices, Words, diffuse
+from linkfield.micro.sorting import BUCKETS, Buckets, buckets_for, sort
 from linkfield.model import Model
 from linkfield.model.potential import Array
 
-_CROWD = 32  # a bucket that holds more is sorted as a problem of its own
 u = np.uint64
 
 
-@bare()
-def _deal(x: Array, ids: Indices, low: float, scale: float, starts: Indices, work: Any) -> int:
-    """Order x and ids by their buckets, floor((x - low) scale). Returns the size of the fullest."""
-    old_x, old_ids, buckets = work
-    for k in range(len(starts)):
-        starts[k] = 0
-    for i in range(len(ids)):
-        old_x[i], old_ids[i], buckets[i] = x[i], ids[i], np.int32((x[i] - low) * scale)
-    for i in range(len(ids)):
-        starts[buckets[i] + u(2)] += 1
-    total, fullest = u(0), u(0)
-    for k in range(len(starts)):
-        total, fullest = total + starts[k], max(fullest, u(starts[k]))
-        starts[k] = total
-    for i in range(len(ids)):
-        cursor = buckets[i] + u(1)
-        slot = starts[cursor]
-        x[slot], ids[slot], starts[cursor] = old_x[i], old_ids[i], slot + 1
-    return int(np.int64(fullest))
+class Row(NamedTuple):
+    """The particles in order. Numbers below 0 or from n on stand for their images round the torus."""
+
+    x: Array  # followed by two infinities, which end every search
+    ids: Indices
+    ahead: NDArray[np.int32]  # the partners of i end before ahead[i]
+    behind: NDArray[np.int32]  # and begin at the largest of behind[0] to behind[i]
+    sums: Array  # of the x before each particle
+    pulls: Array
 
 
 @kernel()
-def _sort(x: Array, ids: Indices, L: float, starts: Indices, inner: Indices, work: Any) -> None:
-    """Bucket sort, with two buckets a particle. Bucket k of the box begins at starts[k]."""
-    n, crowded, top = len(ids), [(0, len(ids))], True
-    while crowded:
-        a, b = crowded.pop()
-        table, low, high = starts, -L, L
-        if not top:
-            table, low, high = inner[: 2 * (b - a) + 3], x[a], x[a]
-            for value in x[a:b]:
-                low, high = min(low, value), max(high, value)
-        top, scale = False, 2 * (b - a) / max(high - low, 1e-290)
-        if _deal(x[a:b], ids[a:b], low, scale, table, work) > _CROWD and high - low > 1e-290:
-            for k in range(len(table) - 1):
-                if table[k + 1] - table[k] > _CROWD:
-                    crowded.append((a + int(table[k]), a + int(table[k + 1])))
-    for i in range(1, n):  # insertion finishes each small bucket
-        j = u(i)
-        if x[j] < x[j - u(1)]:
-            value, name = x[j], ids[j]
-            while j > 0 and value < x[j - u(1)]:
-                x[j], ids[j], j = x[j - u(1)], ids[j - u(1)], j - u(1)
-            x[j], ids[j] = value, name
-
-
-@kernel()
-def _pulls(
-    x: Array, ids: Indices, L: float, R: float, ell: float, out: Array, tables: Any, work: Any
-) -> None:
-    """Sort, then set out[i] to the sum of d - ell sign(d) over the d = x[j] - x[i] within R.
-
-    The partners of i are those from `first` to before ahead[i], counted on round the box.
-    """
-    n, (starts, inner, sums, ahead, behind) = len(ids), tables
-    _sort(x, ids, L, starts, inner, work)
-    total, j, first, scale = 0.0, u(0), 0, 2 * n / (2 * L)
+def _find_partners(row: Row, starts: Indices, L: float, R: float) -> int:
+    """Fill `ahead` and `behind`. Returns the first partner of particle 0, if it is an image, or else 0."""
+    x = row.x
+    n = len(row.ids)
+    scale = BUCKETS * n / (2 * L)
     for i in range(n):
-        sums[i], behind[i], total = total, -n, total + x[i]
-    sums[n] = total
+        row.behind[i] = -n
+    first = 0
+    j = u(0)
     for i in range(n):
-        edge, lap = x[i] + R, 0
+        edge = x[i] + R
+        lap = 0
         if edge >= L:
             if first == 0:
-                first, j = i - n, u(0)
-            edge, lap = edge - 2 * L, n
-        previous, j = j, u(starts[u(np.int64((edge + L) * scale))])
+                first = i - n
+                j = u(0)
+            edge -= 2 * L
+            lap = n
+        previous = j
+        j = u(starts[u(np.int64((edge + L) * scale))])
         j += u(x[j] < edge) + u(x[j + u(1)] < edge)  # usually enough, and no branch to mispredict
         if x[j] < edge:
             j = max(j, previous)
             while x[j] < edge:
                 j += u(1)
+        row.ahead[i] = np.int64(j) + lap
         # Partnership is mutual by construction: from j on, i is too far behind.
-        ahead[i], behind[j] = np.int64(j) + lap, max(behind[j], i + 1 - lap)
-    tie_start = tie_end = 0  # coincident particles exert no force
+        row.behind[j] = max(row.behind[j], i + 1 - lap)
+    return first
+
+
+@kernel()
+def _find_pulls(row: Row, buckets: Buckets, box: Box, ell: float) -> None:
+    """Sort the row, and fill its `pulls` for kappa = 1."""
+    x = row.x
+    sums = row.sums
+    n = len(row.ids)
+    period = 2 * box.torus
+    sort(x, row.ids, box.torus, buckets)
+    first = _find_partners(row, buckets.starts, box.torus, box.R)
+    total = 0.0
+    for i in range(n):
+        sums[i] = total
+        total += x[i]
+    sums[n] = total
+    tie_start = tie_end = 0  # the particles that coincide with i, and so exert no force on it
     for i in range(n):
         if i == tie_end:
             tie_start, tie_end = i, i + 1
             while x[u(tie_end)] == x[i]:
                 tie_end += 1
-        first, last = max(first, behind[i]), ahead[i]
-        upper = sums[u(last)] if last <= n else sums[u(last - n)] + total + 2 * L * (last - n)
-        lower = sums[u(first)] if first >= 0 else sums[u(first + n)] - total - 2 * L * first
-        out[i] = upper - lower - (last - first) * x[i] - ell * (last - tie_end - (tie_start - first))
+        first, last = max(first, row.behind[i]), row.ahead[i]
+        upper = sums[u(last)] if last <= n else sums[u(last - n)] + total + period * (last - n)
+        lower = sums[u(first)] if first >= 0 else sums[u(first + n)] - total - period * first
+        distances = upper - lower - (last - first) * x[i]
+        signs = last - tie_end - (tie_start - first)
+        row.pulls[i] = distances - ell * signs
 
 
 @kernel()
-def _steps(count: int, gain: float, sigma: float, words: Words, problem: Any) -> None:
-    x, ids, L, _, _, out, _, _ = problem
+def _steps(
+    count: int, gain: float, sigma: float, words: Words, row: Row, buckets: Buckets, box: Box, ell: float
+) -> None:
+    x = row.x[: len(row.ids)]
     for _ in range(count):
-        _pulls(*problem)
-        for i in range(len(ids)):
-            x[i] += gain * out[i]
-        diffuse(x[: len(ids)], sigma, L, words)
+        _find_pulls(row, buckets, box, ell)
+        for i in range(len(x)):
+            x[i] += gain * row.pulls[i]
+        diffuse(x, sigma, box.L, box.walls, words)
 
 
 class Line(Engine):
@@ -116,17 +109,23 @@ class Line(Engine):
 
     def __init__(self, model: Model, positions: Array) -> None:
         super().__init__(model, positions)
-        n = self.n
-        padded = np.append(self.x, [np.inf, np.inf])  # ends every search
-        self.x, self.pulls = padded[None, :n], np.empty(n)
-        starts, inner = np.empty((2, 2 * n + 3), np.uint32)
-        tables = starts, inner, np.empty(n + 1), np.empty(n, np.int32), np.zeros(n + 1, np.int32)
-        work = np.empty(n), np.empty(n, np.uint32), np.empty(n, np.uint32)
-        self.problem = padded, self.ids, model.L, model.R, model.ell, self.pulls, tables, work
+        self.row = Row(
+            x=np.append(self.x, [np.inf, np.inf]),
+            ids=self.ids,
+            ahead=np.empty(self.n, np.int32),
+            behind=np.zeros(self.n + 1, np.int32),
+            sums=np.empty(self.n + 1),
+            pulls=np.empty(self.n),
+        )
+        self.x = self.row.x[None, : self.n]
+        self.buckets = buckets_for(self.n)
 
-    def drift(self) -> Iterator[Array]:
-        _pulls(*self.problem)
-        yield self.weight * self.model.kappa * self.pulls[None]
+    def cost(self) -> float:
+        return self.n + STEP_COST if self.model.external is None else super().cost()
+
+    def interaction(self) -> Iterator[Array]:
+        _find_pulls(self.row, self.buckets, self.box, self.model.ell)
+        yield self.weight * self.model.kappa * self.row.pulls[None]
 
     def by_particle(self, values: Array) -> Array:
         ordered = np.empty(self.n)
@@ -134,5 +133,8 @@ class Line(Engine):
         return ordered[:, None]
 
     def steps(self, count: int, dt: float, words: Words) -> int:
-        _steps(count, self.weight * self.model.kappa * dt, self.sigma(dt), words, self.problem)
+        if self.model.external is not None:  # W is Python's to evaluate
+            return super().steps(count, dt, words)
+        gain = self.weight * self.model.kappa * dt
+        _steps(count, gain, self.sigma(dt), words, self.row, self.buckets, self.box, self.model.ell)
         return count

@@ -6,67 +6,106 @@ try to link, in order too, so that one merge updates the list: no neighbour sear
 """
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.jit import kernel
-from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Words, bare, diffuse, uniform
-from linkfield.micro.slopes import law, tension
+from linkfield.micro.box import Box
+from linkfield.micro.engine import PYTHON_COST, STEP_COST, Ends, Engine
+from linkfield.micro.noise import Words, diffuse, uniform
+from linkfield.micro.slopes import Law, law_of, tension
 from linkfield.model import Model
 from linkfield.model.potential import Array
 
+_SPARE_DEVIATIONS, _SPARE_LINKS = 15, 100  # room for new links, which runs short with odds below 1e-40
+_LINK_COST = 4  # of a link in one step, in moves of one particle
+_USUAL_PARTS = 4  # of a step, where the step rule splits it
 
-@bare(forceinline=True)
-def _separation(x: Array, i: int, j: int, L: float) -> tuple[float, float]:
+
+class Odds(NamedTuple):
+    """The probabilities that a pair changes its state within one step."""
+
+    form: float  # within R
+    break_near: float  # within R, where it may also form again
+    break_far: float
+
+
+class Motion(NamedTuple):
+    """How the particles move between two changes of the links."""
+
+    law: Law
+    D: float
+    longest: float  # the longest move, in time, of a particle with one link
+    degree: NDArray[np.int32]  # zeros, in which to count each particle's links
+
+
+@kernel(forceinline=True)
+def _separation(x: Array, i: int, j: int, torus: float) -> tuple[float, float]:
     """From i to the nearest image of j."""
     dx = x[0, np.uint64(j)] - x[0, np.uint64(i)]
     dy = x[1, np.uint64(j)] - x[1, np.uint64(i)] if len(x) == 2 else 0.0
-    return dx - 2 * L * np.rint(dx * (0.5 / L)), dy - 2 * L * np.rint(dy * (0.5 / L))
+    return dx - 2 * torus * np.rint(dx * (0.5 / torus)), dy - 2 * torus * np.rint(dy * (0.5 / torus))
 
 
-@bare(forceinline=True)
-def _in_range(x: Array, i: int, j: int, L: float, R: float) -> bool:
-    dx, dy = _separation(x, i, j, L)
-    return dx * dx + dy * dy < R * R
+@kernel(forceinline=True)
+def _in_range(x: Array, i: int, j: int, box: Box) -> bool:
+    dx, dy = _separation(x, i, j, box.torus)
+    return dx * dx + dy * dy < box.R * box.R
+
+
+@kernel(forceinline=True)
+def _pair(number: int) -> tuple[int, int]:
+    """The i < j that have this number."""
+    j = int(0.5 + math.sqrt(0.25 + 2.0 * number))
+    if j * (j - 1) // 2 > number:  # the root was rounded up
+        j -= 1
+    return number - j * (j - 1) // 2, j
 
 
 @kernel()
-def relink(
-    x: Array, L: float, R: float, links: Any, form: float, near: float, far: float, words: Words
-) -> Any:
-    """The next links, and how many are new. The probabilities are those of forming within R, and of
-    breaking within and beyond R."""
+def relink(x: Array, box: Box, links: Ends, odds: Odds, words: Words) -> tuple[Ends, int]:
+    """The next links, and how many are new."""
     pairs = x.shape[1] * (x.shape[1] - 1) // 2
-    room = len(links) + int(pairs * form + 15 * math.sqrt(pairs * form)) + 100  # short with odds < 1e-40
-    new, size, old, formed, number = np.empty((room, 2), np.int64), 0, 0, 0, -1
-    spacing = -1 / math.log1p(-max(form, 1e-300)) if form < 1 else 0.0
+    tries = pairs * odds.form
+    room = len(links) + int(tries + _SPARE_DEVIATIONS * math.sqrt(tries)) + _SPARE_LINKS
+    spacing = -1 / math.log1p(-max(odds.form, 1e-300)) if odds.form < 1 else 0.0
+    new = np.empty((room, 2), np.int64)
+    size = 0
+    formed = 0
+    old = 0
+    number = -1
+    # Each link is written, and kept by counting it: a branch on a random outcome would be mispredicted.
     while number < pairs:
         jump = -math.log(uniform(words)) * spacing
         number = min(pairs, number + 1 + int(jump)) if jump < pairs else pairs
-        j = int(0.5 + math.sqrt(0.25 + 2.0 * number))
-        j -= j * (j - 1) // 2 > number
-        i, free = number - j * (j - 1) // 2, True
+        i, j = _pair(number)
+        free = True
         while old < len(links) and (links[old, 1] << 32) + links[old, 0] <= (j << 32) + i:
-            a, b, draw = links[old, 0], links[old, 1], uniform(words)
-            new[size, 0], new[size, 1], free, old = a, b, (a != i) | (b != j), old + 1
-            size += draw > far or (draw > near and _in_range(x, a, b, L, R))
+            a, b = links[old, 0], links[old, 1]
+            old += 1
+            free = (a != i) | (b != j)
+            draw = uniform(words)
+            new[size, 0], new[size, 1] = a, b
+            size += draw > odds.break_far or (draw > odds.break_near and _in_range(x, a, b, box))
         if size + len(links) - old + 2 > room:
             raise MemoryError("more links formed than chance allows")
         if number < pairs:
-            new[size, 0], new[size, 1], made = i, j, free & _in_range(x, i, j, L, R)
-            size, formed = size + made, formed + made
+            made = free & _in_range(x, i, j, box)
+            new[size, 0], new[size, 1] = i, j
+            size += made
+            formed += made
     return new[:size], formed
 
 
 @kernel()
-def _pull(x: Array, L: float, links: Any, link: Any, dt: float) -> None:
-    """One Euler step of the drift. Every force is found before anything moves."""
+def _pull(x: Array, torus: float, links: Ends, law: Law, dt: float) -> None:
+    """One Euler step of the links' drift. Every force is found before anything moves."""
     moves = np.empty((len(links), 2))
     for k in range(len(links)):
-        dx, dy = _separation(x, links[k, 0], links[k, 1], L)
-        gain = dt * tension(math.sqrt(dx * dx + dy * dy), link)
+        dx, dy = _separation(x, links[k, 0], links[k, 1], torus)
+        gain = dt * tension(math.sqrt(dx * dx + dy * dy), law)
         moves[k, 0], moves[k, 1] = gain * dx, gain * dy
     for axis in range(len(x)):
         for k in range(len(links)):
@@ -74,8 +113,8 @@ def _pull(x: Array, L: float, links: Any, link: Any, dt: float) -> None:
             x[axis, np.uint64(links[k, 1])] -= moves[k, axis]
 
 
-@bare()
-def _most_links(links: Any, degree: Any) -> int:
+@kernel()
+def _most_links(links: Ends, degree: NDArray[np.int32]) -> int:
     most = 0
     for end in links.reshape(-1):
         degree[end] += 1
@@ -86,45 +125,79 @@ def _most_links(links: Any, degree: Any) -> int:
 
 
 @kernel()
-def _steps(count: int, dt: float, words: Words, links: Any, odds: Any, problem: Any) -> Any:
-    """Steps of the link clock. Within each, the particles move in as many parts as the step rule needs."""
-    x, L, R, D, link, longest, degree = problem
-    moves = formed = 0
+def _steps(
+    count: int,
+    dt: float,
+    words: Words,
+    x: Array,
+    push: Array,
+    links: Ends,
+    box: Box,
+    odds: Odds,
+    motion: Motion,
+) -> tuple[Ends, int, int]:
+    """Steps of the link clock. Within each, the particles move in as many parts as the step rule needs.
+
+    `push` is the external force on each coordinate, or empty. Returns the links, the number of moves, and
+    how many links formed.
+    """
+    coordinates = x.reshape(-1)
+    moves = 0
+    formed = 0
     for _ in range(count):
         parts = 1
-        if longest < math.inf:
-            parts = max(1, math.ceil(dt * _most_links(links, degree) / longest - 1e-9))
+        if motion.longest < math.inf:
+            parts = max(1, math.ceil(dt * _most_links(links, motion.degree) / motion.longest - 1e-9))
         for _ in range(parts):
-            _pull(x, L, links, link, dt / parts)
-            diffuse(x.reshape(-1), math.sqrt(2 * D * dt / parts), L, words)
-        links, new = relink(x, L, R, links, odds[0], odds[1], odds[2], words)
-        moves, formed = moves + parts, formed + new
+            _pull(x, box.torus, links, motion.law, dt / parts)
+            for i in range(len(push)):
+                coordinates[i] += dt / parts * push[i]
+            diffuse(coordinates, math.sqrt(2 * motion.D * dt / parts), box.L, box.walls, words)
+        links, new = relink(x, box, links, odds, words)
+        moves += parts
+        formed += new
     return links, moves, formed
 
 
 class Links(Engine):
-    """Dynamic links. A particle with m links moves in steps of at most longest/m."""
+    """Dynamic links. A particle with k links moves in steps of at most longest/k."""
 
     def __init__(self, model: Model, positions: Array, epsilon: float, longest: float) -> None:
         super().__init__(model, positions)
-        self.forming, self.breaking = model.nu_f / (self.n - 1) / epsilon**2, model.nu_d / epsilon**2
-        link = law(model, model.L * math.sqrt(model.dim))
-        self.problem = self.x, model.L, model.R, model.D, link, longest, np.zeros(self.n, np.int32)
+        self.forming = model.mass * model.nu_f / (self.n - 1) / epsilon**2
+        self.breaking = model.nu_d / epsilon**2
+        farthest = model.L * math.sqrt(model.dim)
+        if model.walls:  # a link may span the box, and must not find a shorter way round
+            farthest *= 2
+            self.box = self.box._replace(torus=4 * model.L)
+        self.motion = Motion(law_of(model, farthest), model.D, longest, np.zeros(self.n, np.int32))
         self.counts = {"moves": 0, "links_formed": 0, "links_broken": 0}
 
     def cost(self) -> float:
         most = max(len(self.links), min(self.weight, 1.0) * self.n**2 / 2)
-        return (self.n + 4 * most + 20) * (1 if self.problem[5] == math.inf else 4)
+        parts = 1 if self.motion.longest == math.inf else _USUAL_PARTS
+        overhead = STEP_COST if self.model.external is None else PYTHON_COST
+        return (self.n + _LINK_COST * most + overhead) * parts
 
-    def odds(self, dt: float) -> tuple[float, float, float]:
-        """The probabilities that `relink` takes, over a time dt."""
+    def odds(self, dt: float) -> Odds:
+        """The chain's exact probabilities over a time dt."""
         rate = self.forming + self.breaking
         mixed = -math.expm1(-rate * dt)
-        return mixed * self.forming / rate, mixed * self.breaking / rate, -math.expm1(-self.breaking * dt)
+        return Odds(
+            form=mixed * self.forming / rate,
+            break_near=mixed * self.breaking / rate,
+            break_far=-math.expm1(-self.breaking * dt),
+        )
 
     def steps(self, count: int, dt: float, words: Words) -> int:
+        push = np.empty(0)
+        if self.model.external is not None:  # W is Python's to evaluate, once in each step
+            push = -self.model.grad_W(*self.x).ravel()
+            count = 1
         before = len(self.links)
-        self.links, moves, formed = _steps(count, dt, words, self.links, self.odds(dt), self.problem)
+        self.links, moves, formed = _steps(
+            count, dt, words, self.x, push, self.links, self.box, self.odds(dt), self.motion
+        )
         self.counts["moves"] += int(moves)
         self.counts["links_formed"] += int(formed)
         self.counts["links_broken"] += int(before + formed - len(self.links))

@@ -1,26 +1,25 @@
-"""Random numbers inside the kernels, and the Brownian move in the periodic box.
+"""Random numbers inside the kernels, and the Brownian move.
 
 The bits are those of NumPy's SFC64 generator, whose four words of state are passed in. Normal variates
 come from the ziggurat method of Marsaglia and Tsang, with 1024 layers.
 """
 
 import math
-from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from linkfield.jit import kernel
+from linkfield.micro.box import confine
 from linkfield.model.potential import Array
 
+Word: TypeAlias = np.uint64
 Words: TypeAlias = NDArray[np.uint64]
 Indices: TypeAlias = NDArray[np.uint32]  # unsigned, which spares Numba's test for a negative index
 
-# For kernels that allocate nothing: without reference counting they run and compile faster.
-bare = partial(kernel, _nrt=False)
-
-_LAYERS, _TAIL = 1024, 4.038849846109505  # the tail starts where the layers close at the top
+_LAYERS = 1024
+_TAIL = 4.038849846109505  # where the tail must start, for the layers to close at the top
 
 
 def _layer_widths() -> Array:
@@ -39,14 +38,15 @@ _HEIGHT = np.exp(-(_WIDTH**2) / 2)
 _SCALE = _WIDTH * 2.0**-53
 
 
-@bare()
-def _next(a: Any, b: Any, c: Any, count: Any) -> tuple[Any, Any, Any, Any, Any]:
+@kernel()
+def _next(a: Word, b: Word, c: Word, count: Word) -> tuple[Word, Word, Word, Word, Word]:
+    """64 random bits, and the generator's next state."""
     bits = a + b + count
     turned = (c << np.uint64(24)) | (c >> np.uint64(40))
     return bits, b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits, count + np.uint64(1)
 
 
-@bare()
+@kernel()
 def uniform(words: Words) -> float:
     """A number in (0, 1]."""
     bits, words[0], words[1], words[2], words[3] = _next(words[0], words[1], words[2], words[3])
@@ -58,8 +58,8 @@ def generator(words: Words) -> np.random.Generator:
     return np.random.default_rng(int(uniform(words) * 2**53))
 
 
-@bare()
-def _at_edge(words: Words, layer: Any, z: float) -> float:
+@kernel()
+def _at_edge(words: Words, layer: int, z: float) -> float:
     """Finish a draw that fell outside the part of its layer that lies wholly under the curve."""
     while abs(z) >= _WIDTH[layer + 1]:
         if layer == 0:
@@ -74,25 +74,18 @@ def _at_edge(words: Words, layer: Any, z: float) -> float:
     return z
 
 
-@bare()
-def wrap(x: float, L: float) -> float:
-    """The image of x in [-L, L). Whatever is not finite gives -L, so that it is safe to index by."""
-    x = (x + L) % (2 * L) - L
-    return x if x < L else -L
-
-
-@bare()
-def diffuse(x: Array, sigma: float, L: float, words: Words) -> None:
+@kernel()
+def diffuse(x: Array, sigma: float, L: float, walls: bool, words: Words) -> None:
     """Add to each coordinate a normal variate of deviation sigma, and bring it back into the box."""
-    a, b, c, count = words[0], words[1], words[2], words[3]
+    a, b, c, count = words[0], words[1], words[2], words[3]  # the state stays in registers
     for i in range(len(x)):
         bits, a, b, c, count = _next(a, b, c, count)
-        layer = np.int64(bits & np.uint64(_LAYERS - 1))
+        layer = int(np.int64(bits & np.uint64(_LAYERS - 1)))
         z = (np.int64(bits >> np.uint64(10)) - 2**53) * _SCALE[layer]
         if abs(z) >= _WIDTH[layer + 1]:
             words[0], words[1], words[2], words[3] = a, b, c, count
             z = _at_edge(words, layer, z)
             a, b, c, count = words[0], words[1], words[2], words[3]
         moved = x[i] + sigma * z
-        x[i] = moved if abs(moved) < L else wrap(moved, L)
+        x[i] = moved if abs(moved) < L else confine(moved, L, walls)
     words[0], words[1], words[2], words[3] = a, b, c, count

@@ -1,55 +1,78 @@
-"""Exact forces from cell lists: any potential, 1D or 2D, up to R = L, on any number of threads.
+"""Exact forces from cell lists: any potential, 1D or 2D, any range, on any number of threads.
 
-The box is cut into strips along x, and each strip is sorted by cells. Four neighbours in a strip make a
+The torus is cut into strips along x, and each strip is sorted by cells. Four neighbours in a strip make a
 tile. A tile's partners in any one strip are contiguous, so the loop over them is vectorised.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
-from linkfield.micro.engine import Engine
-from linkfield.micro.noise import Indices, bare
-from linkfield.micro.slopes import law, tension
+from linkfield.jit import kernel
+from linkfield.machine import usable_cores
+from linkfield.micro.box import Box
+from linkfield.micro.engine import PYTHON_COST, Engine
+from linkfield.micro.noise import Indices
+from linkfield.micro.slopes import Law, law_of, tension
 from linkfield.model import Model
 from linkfield.model.potential import Array
 
+Four: TypeAlias = tuple[float, float, float, float]
+Slot: TypeAlias = np.uint64  # an unsigned index spares Numba's test for a negative one
+
+_TILE = 4  # `_springs` is written out for this many
 _FAR = 1e100  # the y of the dummies that fill each strip to a whole number of tiles, and one tile more
 _FAST = {"contract", "reassoc", "nsz"}
+_CELL_SLACK = 1e-6  # of a cell, so that round-off hides no partner
+_SPRINGS_AT_ONCE, _TABLED_AT_ONCE = 10_000_000, 2_000_000  # a tile's partners in about a tenth of a second
+_VISIT = 10  # the cost of finding a run of partners, in partners
 u = np.uint64
 
 
-@bare()
-def _arrange(x: Array, L: float, starts: Any, slots: Indices, lined: Array) -> int:
-    """Copy x to `lined`, cell by cell, and note each particle's slot. Returns the number of tiles."""
+class Strips(NamedTuple):
+    """The particles, strip by strip and cell by cell."""
+
+    lined: Array  # shape (2, slots): x and y
+    starts: NDArray[np.int64]  # the first slot of each cell of each strip, and the strip's end
+    slots: Indices  # of each particle
+
+
+@kernel()
+def _arrange(x: Array, L: float, layout: Strips) -> int:
+    """Fill the layout by a counting sort. Returns the number of tiles."""
+    lined, starts, slots = layout
     strips, cells = starts.shape[0], starts.shape[1] - 1
     flat = starts.reshape(-1)
     for k in range(len(flat)):
         flat[k] = 0
     for i in range(len(slots)):
         strip = min(int((x[-1, i] + L) * (strips / (2 * L))), strips - 1)
-        slots[i] = strip * (cells + 1) + min(int((x[0, i] + L) * (cells / (2 * L))), cells - 1)
+        cell = min(int((x[0, i] + L) * (cells / (2 * L))), cells - 1)
+        slots[i] = strip * (cells + 1) + cell
         flat[slots[i]] += 1
     total = 0
     for strip in range(strips):
         for cell in range(cells + 1):
             total += starts[strip, cell]
             starts[strip, cell] = total
-        for slot in range(total, (total + 7) // 4 * 4):
+        filled = (total + 2 * _TILE - 1) // _TILE * _TILE
+        for slot in range(total, filled):
             lined[0, slot], lined[1, slot] = 0.0, _FAR
-        total = (total + 7) // 4 * 4
+        total = filled
     for i in range(len(slots)):
         flat[slots[i]] -= 1
         slots[i] = flat[slots[i]]
-        lined[0, slots[i]], lined[1, slots[i]] = x[0, i], x[1, i] if len(x) == 2 else 0.0
-    return total // 4
+        lined[0, slots[i]] = x[0, i]
+        lined[1, slots[i]] = x[1, i] if len(x) == 2 else 0.0
+    return total // _TILE
 
 
-@bare(fastmath=_FAST)
+@kernel(fastmath=_FAST)
 def _spring(dx: float, dy: float, R2: float, ell: float) -> tuple[float, float]:
     r2 = dx * dx + (dy * dy + 1e-300)  # keeps coincident particles finite, and their force is 0
     pull = 1 - ell / math.sqrt(r2)
@@ -57,13 +80,13 @@ def _spring(dx: float, dy: float, R2: float, ell: float) -> tuple[float, float]:
     return pull * dx, pull * dy
 
 
-@bare(fastmath=_FAST, forceinline=True)
+@kernel(fastmath=_FAST, forceinline=True)
 def _springs(
-    i: Any, xs: Any, ys: Any, a: Any, b: Any, lined: Array, out: Array, R2: float, ell: float
+    i: Slot, xs: Four, ys: Four, a: Slot, b: Slot, lined: Array, out: Array, R2: float, ell: float
 ) -> None:
-    """The tile that starts at i, placed at xs and ys, against the particles from a to b."""
+    """The tile that starts at i, placed at xs and ys, against the particles from a to b, for kappa = 1."""
     x0 = x1 = x2 = x3 = y0 = y1 = y2 = y3 = 0.0
-    for j in range(a, a + (b - a + u(3)) // u(4) * u(4)):  # those past b are out of range
+    for j in range(a, a + (b - a + u(_TILE - 1)) // u(_TILE) * u(_TILE)):  # those past b are out of range
         px, py = lined[0, j], lined[1, j]
         f0, g0 = _spring(px - xs[0], py - ys[0], R2, ell)
         f1, g1 = _spring(px - xs[1], py - ys[1], R2, ell)
@@ -78,16 +101,16 @@ def _springs(
         out[1, i + u(k)] += g
 
 
-@bare(forceinline=True)
+@kernel(forceinline=True)
 def _singly(
-    i: Any, x: float, y: float, a: Any, b: Any, lined: Array, out: Array, R2: float, link: Any
+    i: Slot, x: float, y: float, a: Slot, b: Slot, lined: Array, out: Array, R2: float, law: Law
 ) -> None:
     """Particle i, placed at x and y, against the particles from a to b."""
     fx = fy = 0.0
     for j in range(a, b):
         dx, dy = lined[0, j] - x, lined[1, j] - y
         if dx * dx + dy * dy < R2:
-            pull = tension(math.sqrt(dx * dx + dy * dy), link)
+            pull = tension(math.sqrt(dx * dx + dy * dy), law)
             fx, fy = fx + pull * dx, fy + pull * dy
             out[0, j] -= pull * dx
             out[1, j] -= pull * dy
@@ -95,49 +118,101 @@ def _singly(
     out[1, i] += fy
 
 
-@bare(fastmath=_FAST)
-def _tiles(tile: int, last: int, stride: int, out: Array, lined: Array, starts: Any, box: Any) -> int:
-    """Add the pulls between some tiles and what follows them in their strip, or lies in those above.
+@kernel(forceinline=True)
+def _four(lined: Array, axis: int, i: Slot, shift: float) -> Four:
+    """One coordinate of the tile that starts at i, less `shift`."""
+    return (
+        lined[axis, i] - shift,
+        lined[axis, i + u(1)] - shift,
+        lined[axis, i + u(2)] - shift,
+        lined[axis, i + u(3)] - shift,
+    )
 
-    Stops after a bounded amount of work, and returns the tile to go on from.
+
+@kernel(fastmath=_FAST, forceinline=True)
+def _tile(i: Slot, size: int, strip: int, out: Array, layout: Strips, box: Box, law: Law) -> int:
+    """Add the pulls within a tile, and with what follows it in its strip or lies in those above.
+
+    Returns the work that this took.
     """
-    strips, cells, (L, R, link) = starts.shape[0], starts.shape[1] - 1, box
-    height, scale, strip, work = 2 * L / strips, cells / (2 * L), 0, 0
-    while tile < last and work * stride < (2_000_000 if len(link[3]) else 10_000_000):
-        while strip + 1 < strips and starts[strip + 1, 0] <= 4 * tile:
+    lined, starts, _ = layout
+    strips, cells = starts.shape[0], starts.shape[1] - 1
+    L = box.torus
+    R2 = box.R * box.R
+    height = 2 * L / strips
+    scale = cells / (2 * L)
+    left, right, top = L, -L, -L
+    for member in range(size):
+        k = i + u(member)
+        left, right, top = min(left, lined[0, k]), max(right, lined[0, k]), max(top, lined[1, k])
+        _singly(k, lined[0, k], lined[1, k], k + u(1), i + u(size), lined, out, R2, law)
+    work = 0
+    for above in range(strip, 2 * strips + 1):  # from `strips` on, these are the strips' images
+        gap = max(0.0, above * height - L - top - 1e-12 * L)
+        if gap >= box.R:
+            break
+        other = above % strips
+        reach = math.sqrt(R2 - gap * gap)
+        for image in range(0 if above == strip else -1, 2):
+            shift = image * 2 * L
+            low = max(0.0, (left - shift - reach + L) * scale - _CELL_SLACK)
+            high = min(cells - 1.0, (right - shift + reach + L) * scale + _CELL_SLACK)
+            if low >= cells or high < 0:
+                continue
+            a = i + u(_TILE) if above == strip and image == 0 else u(starts[other, int(low)])
+            b = u(starts[other, int(high) + 1])
+            if a >= b:
+                continue
+            work += int(np.int64(b - a)) + _VISIT
+            xs = _four(lined, 0, i, shift)
+            ys = _four(lined, 1, i, above // strips * 2 * L)
+            if len(law.table.first) == 0:
+                _springs(i, xs, ys, a, b, lined, out, R2, law.ell)
+            else:
+                for member in range(size):
+                    _singly(i + u(member), xs[member], ys[member], a, b, lined, out, R2, law)
+    return work
+
+
+@kernel(fastmath=_FAST)
+def _tiles(tile: int, last: int, stride: int, out: Array, layout: Strips, box: Box, law: Law) -> int:
+    """Add the pulls of every `stride`-th tile, up to a bounded amount of work. Returns the next tile."""
+    starts = layout.starts
+    budget = _TABLED_AT_ONCE if len(law.table.first) else _SPRINGS_AT_ONCE
+    strip = 0
+    work = 0
+    while tile < last and work * stride < budget:
+        while strip + 1 < len(starts) and starts[strip + 1, 0] <= _TILE * tile:
             strip += 1
-        i, size = u(4 * tile), min(4, starts[strip, cells] - 4 * tile)
+        size = min(_TILE, starts[strip, -1] - _TILE * tile)
+        if size > 0:
+            work += _tile(u(_TILE * tile), size, strip, out, layout, box, law)
         tile += stride
-        if size <= 0:
-            continue
-        left, right, top = L, -L, -L
-        for k in range(i, i + u(size)):
-            left, right, top = min(left, lined[0, k]), max(right, lined[0, k]), max(top, lined[1, k])
-            _singly(k, lined[0, k], lined[1, k], k + u(1), i + u(size), lined, out, R * R, link)
-        for above in range(strip, 2 * strips + 1):
-            gap = max(0.0, above * height - L - top - 1e-12 * L)
-            if gap >= R:
-                break
-            other, lift, reach = above % strips, above // strips * 2 * L, math.sqrt(R * R - gap * gap)
-            for image in range(0 if above == strip else -1, 2):
-                shift = image * 2 * L
-                low = max(0.0, (left - shift - reach + L) * scale - 1e-6)
-                high = min(cells - 1.0, (right - shift + reach + L) * scale + 1e-6)
-                if low >= cells or high < 0:
-                    continue
-                a = i + u(4) if above == strip and image == 0 else u(starts[other, int(low)])
-                b = u(starts[other, int(high) + 1])
-                if a >= b:
-                    continue
-                x, y, work = lined[0], lined[1], work + int(np.int64(b - a)) + 10
-                xs = x[i] - shift, x[i + u(1)] - shift, x[i + u(2)] - shift, x[i + u(3)] - shift
-                ys = y[i] - lift, y[i + u(1)] - lift, y[i + u(2)] - lift, y[i + u(3)] - lift
-                if len(link[3]) == 0:
-                    _springs(i, xs, ys, a, b, lined, out, R * R, link[1])
-                else:
-                    for m in range(size):
-                        _singly(i + u(m), xs[m], ys[m], a, b, lined, out, R * R, link)
     return tile
+
+
+def _strip_count(dim: int, n: int, box: Box) -> int:
+    if dim == 1:
+        return 1
+    ranges = 2 * box.torus / box.R
+    within_R = max(1.0, (n / ranges**2) ** (1 / 3))  # balances the cost of a strip against wasted partners
+    return max(1, int(min(within_R * ranges, n**0.5)))
+
+
+def _lane_count(n: int) -> int:
+    """Each lane sums into an array of its own, which only pays when there are many particles."""
+    if n < 2000:
+        return 1
+    return 4 if n < 30_000 else 8
+
+
+def _default_threads() -> int:
+    """Numba's setting, within the cores that may be used. Asking a Numba at rest would start its threads."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return int(min(numba.config.NUMBA_NUM_THREADS, usable_cores()))
+    return int(min(numba.get_num_threads(), usable_cores()))
 
 
 class Pairs(Engine):
@@ -145,29 +220,35 @@ class Pairs(Engine):
 
     def __init__(self, model: Model, positions: Array, threads: int | None) -> None:
         super().__init__(model, positions)
-        n, ranges = self.n, 2 * model.L / model.R
-        across = max(1.0, (n / ranges**2) ** (1 / 3))  # strips within R, to balance overhead against waste
-        strips = 1 if model.dim == 1 else max(1, int(min(across * ranges, n**0.5)))
-        self.starts = np.zeros((strips, n // strips + 2), np.int64)
-        self.slots, self.lined = np.empty(n, np.uint32), np.zeros((2, n + 8 * strips))
-        self.lanes = np.empty((1 if n < 2000 else 4 if n < 30_000 else 8, *self.lined.shape))
-        threads = 1 if len(self.lanes) == 1 else threads or numba.get_num_threads()
-        self.map: Any = ThreadPoolExecutor(threads).map if threads > 1 else map  # they end with the engine
-        link = law(model, model.R)
+        strips = _strip_count(model.dim, self.n, self.box)
+        self.layout = Strips(
+            lined=np.zeros((2, self.n + 2 * _TILE * strips)),
+            starts=np.zeros((strips, self.n // strips + 2), np.int64),
+            slots=np.empty(self.n, np.uint32),
+        )
+        self.lanes = np.empty((_lane_count(self.n), *self.layout.lined.shape))
+        threads = min(threads or _default_threads(), len(self.lanes))
+        self.map: Callable[..., Iterable[int]] = map
+        if threads > 1:
+            self.map = ThreadPoolExecutor(threads).map  # they end with the engine
+        self.law = law_of(model, self.box.R)
         if model.potential is None:  # the kernels sum for kappa = 1
-            link, self.weight = (1.0, *link[1:]), self.weight * model.kappa
-        self.box = model.L, model.R, link
+            self.law = self.law._replace(kappa=1.0)
+            self.weight *= model.kappa
 
     def cost(self) -> float:
-        return self.n**2 / (10 if self.model.potential is None else 2) + 2000
+        pairs_in_a_move = 10 if self.model.potential is None else 2
+        return self.n**2 / pairs_in_a_move + PYTHON_COST
 
-    def drift(self) -> Iterator[Array | None]:
-        tiles, lanes = _arrange(self.x, self.model.L, self.starts, self.slots, self.lined), len(self.lanes)
-        problem, places = (self.lined, self.starts, self.box), list(range(lanes))
+    def interaction(self) -> Iterator[Array | None]:
+        tiles = _arrange(self.x, self.box.torus, self.layout)
+
+        def go_on(tile: int, lane: Array) -> int:
+            return _tiles(tile, tiles, len(self.lanes), lane, self.layout, self.box, self.law)
+
         self.lanes[:] = 0
-        while True:
-            places = list(self.map(lambda i, out: _tiles(i, tiles, lanes, out, *problem), places, self.lanes))
-            if min(places) >= tiles:
-                break
+        places = list(self.map(go_on, range(len(self.lanes)), self.lanes))
+        while min(places) < tiles:
             yield None
-        yield self.weight * self.lanes[:, : self.model.dim].sum(axis=0).take(self.slots, axis=1)
+            places = list(self.map(go_on, places, self.lanes))
+        yield self.weight * self.lanes[:, : self.model.dim].sum(axis=0).take(self.layout.slots, axis=1)

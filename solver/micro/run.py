@@ -1,30 +1,30 @@
 """`simulate`: the particle model in time."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from linkfield.errors import ResolutionWarning, choice, count, number, require_memory
-from linkfield.jit import kernel
-from linkfield.micro import start
-from linkfield.micro.engine import Engine
-from linkfield.micro.line import Line
+from linkfield.errors import count, require_memory
+from linkfield.micro import start, step
+from linkfield.micro.drift import engine_for
+from linkfield.micro.engine import Ends, Engine
 from linkfield.micro.links import Links
-from linkfield.micro.mesh import Mesh, default_cells
-from linkfield.micro.pairs import Pairs
+from linkfield.micro.options import Options, require_particles
+from linkfield.micro.positions import first_mode
 from linkfield.model import Model
 from linkfield.model.grid import Density, digest
 from linkfield.model.potential import Array
 from linkfield.runs.control import Control, drive
 from linkfield.runs.results import History, Recorder, Result, axes
 
-METHODS = ("exact", "mesh")
-RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step
-_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))  # sin z, for |z| <= pi/2
+_DEFAULT_PARTICLES = 1000
+_MOST_PARTICLES = 1e9  # particles and buckets are numbered in 32 bits
+_MOST_STEPS = 1e13  # beyond this, round-off in t nears a hundredth of a step
+_WORK_AT_ONCE = 2e6  # moves of one particle between two looks at the clock: well under a second
+_SAMPLES = 1000  # the most in a history, after the first
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,11 +36,11 @@ class Simulation(Result):
     t
         The time reached.
     positions
-        Shape (n, dim), in [-L, L). Row i stays particle i.
+        Shape (n, dim), in [-L, L), or with walls in [-L, L]. Row i stays particle i.
     links
         Shape (K, 2): the rows of the two ends, the lower first. Empty at epsilon = 0.
     Q
-        The amplitude of the first x mode, 2 |mean of exp(i pi X/L)| / (2L)^dim.
+        The amplitude of the first x mode, 2 mass |mean of exp(i pi X/L)| / (2L)^dim.
     history
         `t` and `Q` at up to 1001 evenly spaced times, and with dynamic links `link_count`.
     stats
@@ -50,209 +50,154 @@ class Simulation(Result):
 
     t: float
     positions: Array = axes("particle", "axis")
-    links: NDArray[np.int64] = axes("link", "end")
+    links: Ends = axes("link", "end")
     Q: float
     history: History
 
 
-@kernel(fastmath={"contract", "reassoc"})
-def first_mode(x: Array, L: float) -> complex:
-    """The mean of exp(i pi x/L), for x in the box. A series vectorises, unlike the library's sine."""
-    real = imag = 0.0
-    for i in range(len(x)):
-        angle = abs(x[i]) * (math.pi / L)
-        z, w, c, s = math.pi / 2 - angle, min(angle, math.pi - angle), 0.0, 0.0
-        for term in _SERIES:
-            c, s = c * (z * z) + term, s * (w * w) + term
-        real, imag = real + c * z, imag + math.copysign(s * w, x[i])
-    return complex(real, imag) / len(x)
+def _particle_count(model: Model, options: Options, positions: Array | None) -> int:
+    n = options.n or _DEFAULT_PARTICLES
+    if positions is not None:
+        n = count("n", options.n or len(positions), least=2)
+        if n != len(positions):
+            raise ValueError(f"n = {n}, but initial holds {len(positions)} positions: leave n out")
+    doubles = 15.0 * model.dim  # for each particle
+    if options.epsilon:
+        doubles += 3 * min(model.mass * model.nu_f / model.nu_d, n)
+    require_memory("n", n, n * doubles)
+    if n > _MOST_PARTICLES:
+        raise ValueError(f"n = {n}: give at most 1e9")
+    return n
 
 
-def _limit_engine(model: Model, positions: Array, method: str, cells: Any, threads: Any) -> Engine:
-    """The engine for epsilon = 0."""
-    threads = threads if threads is None else count("threads", threads)
-    if method == "mesh":
-        cells = default_cells(model, len(positions)) if cells is None else count("cells", cells, least=4)
-        require_memory("cells", cells, 12 * cells**model.dim)
-        return Mesh(model, positions, cells)
-    if cells is not None:
-        raise ValueError(f'cells = {cells!r}, but exact forces have no mesh: choose "mesh", or drop cells')
-    if model.dim == 1 and model.potential is None:
-        return Line(model, positions)
-    return Pairs(model, positions, threads)
-
-
-def forces(
-    model: Model,
-    positions: ArrayLike,
-    method: str = "exact",
-    *,
-    cells: int | None = None,
-    threads: int | None = None,
-) -> Array:
-    """The drift of each particle at epsilon = 0, as `simulate` finds it: -sum grad V(X_i - X_j)/(n - 1).
-
-    Parameters
-    ----------
-    model
-        The box and the potential.
-    positions
-        Shape (n, dim), as is the result. Coincident particles exert no force on each other.
-    method
-        "exact" or "mesh".
-    cells, threads
-        As in `simulate`.
-    """
-    x = start.as_positions(model, positions)
-    count("the number of positions", len(x), least=2)
-    engine = _limit_engine(model, x, choice("method", method, METHODS), cells, threads)
-    return engine.by_particle(next(drift for drift in engine.drift() if drift is not None))
-
-
-def _step_rule(model: Model, n: int, epsilon: float, dt: float | None, delta: float) -> tuple[float, float]:
-    """The step, and the longest time for which a particle with one link may move at once."""
-    pull, stiffness, ratio = model.kappa * max(model.R, model.ell), model.kappa, model.nu_f / model.nu_d
-    if model.potential is not None:
-        slopes = model.link.dU(np.linspace(0, model.R, 65)[1::2])
-        pull, stiffness = float(abs(slopes).max()), float(abs(np.diff(slopes)).mean()) * 32 / model.R
-    within = (model.R / model.L) ** model.dim  # about the share of pairs in range, without clusters
-    if dt is not None:
-        if (rate := stiffness * (2 if epsilon else ratio * within)) * dt > 2:
-            message = f"dt = {dt:g} makes the Euler step unstable: lower it to well under {2 / rate:.3g}"
-            warnings.warn(message, ResolutionWarning, stacklevel=5)
-        return dt, math.inf
-    longest = delta / pull if pull else math.inf
-    if epsilon == 0:
-        return 1 / max(ratio / longest, 50 * ratio * stiffness, 2 * model.D / delta**2, 10), longest
-    # The link clock must not depend on the links, or it would stay longer in some states than in others.
-    usual_links = max(1.0, min(ratio, n - 1) * within)
-    fastest = max(model.nu_f / (n - 1), model.nu_d) / epsilon**2
-    return min(RATE_BOUND / fastest, longest / usual_links), longest
-
-
-def _moderate(name: str, value: Any, zero: bool = False) -> float:
-    """A positive number in the range of the model's parameters, so that no product overflows."""
-    if number(name, value, zero=zero) and not 1e-50 < value < 1e50:
-        raise ValueError(f"{name} = {value}: give a value between 1e-50 and 1e50")
-    return float(value)
+def _steps_between_samples(steps: int) -> int:
+    """A sample costs about as much as a step, so only short runs have one at every step."""
+    return max(1, math.ceil(steps / _SAMPLES), min(10, steps // 50))
 
 
 class ParticleRun:
     """A `control.Run` whose steps end at the multiples of dt, and wherever else it is told to stop."""
 
     @np.errstate(over="ignore")  # the generator wraps round, and NumPy says so if Numba is off
-    def __init__(
-        self, model: Model, n: int | None = None, epsilon: float = 0.0, t_end: float = 20.0,
-        dt: float | None = None, seed: int = 0, initial: Density = None, forces: str = "exact",
-        cells: int | None = None, delta: float | None = None, link_fraction: float | str = 0.0,
-        links: ArrayLike | None = None, threads: int | None = None,
-    ) -> None:  # fmt: skip
-        epsilon, t_end = _moderate("epsilon", epsilon, zero=True), number("t_end", t_end, zero=True)
-        seed, forces = count("seed", seed, least=0), choice("forces", forces, METHODS)
-        dt = dt if dt is None else _moderate("dt", dt)
-        if isinstance(link_fraction, str):
-            choice("link_fraction", link_fraction, ["equilibrium"])
-        else:
-            link_fraction = number("link_fraction", link_fraction, zero=True)
-        positions = start.given_positions(model, initial)
-        n = count("n", n if n is not None else 1000 if positions is None else len(positions), least=2)
-        if positions is not None and len(positions) != n:
-            raise ValueError(f"n = {n}, but initial holds {len(positions)} positions: leave n out")
-        if dt is not None and delta is not None:
-            raise ValueError(f"delta = {delta!r} chooses the step, and so does dt = {dt!r}: give one of them")
-        if epsilon == 0 and (links is not None or link_fraction):
-            raise ValueError("epsilon = 0 has no links: give epsilon > 0, or drop links and link_fraction")
-        if epsilon and (forces == "mesh" or cells is not None):
-            raise ValueError(f'epsilon = {epsilon} has no mesh: give 0, or drop forces="mesh" and cells')
-        if links is not None and link_fraction:
-            raise ValueError(f"link_fraction = {link_fraction!r} draws links, and links gives them: drop one")
-        require_memory("n", n, n * (15.0 * model.dim + 3 * min(model.nu_f / model.nu_d, n) * (epsilon > 0)))
-        if n > 1e9:
-            raise ValueError(f"n = {n}: give at most 1e9")
-        delta = min(0.1, model.R / 7.5) if delta is None else _moderate("delta", delta)
-        self.dt, longest = _step_rule(model, n, epsilon, dt, delta)
-        if t_end > 1e13 * self.dt:
-            raise ValueError(f"t_end = {t_end} is over 1e13 steps of dt = {self.dt:.3g}: lower t_end")
+    def __init__(self, model: Model, options: Options) -> None:
+        require_particles("simulate", model)
+        positions = start.given_positions(model, options.initial)
+        n = _particle_count(model, options, positions)
+        delta = options.delta or step.default_delta(model)
+        self.dt, longest = step.choose(model, n, options.epsilon, options.dt, delta)
+        if options.t_end > _MOST_STEPS * self.dt:
+            raise ValueError(f"t_end = {options.t_end} is over 1e13 steps of dt = {self.dt:.3g}: lower t_end")
 
-        self.words = np.random.SFC64(seed).state["state"]["state"]
+        self.model = model
+        self.words = np.random.SFC64(options.seed).state["state"]["state"]
         if positions is None:
-            positions = start.sample(model, n, initial, self.words)
-        if epsilon == 0:
-            self.engine = _limit_engine(model, positions, forces, cells, threads)
+            positions = start.sample(model, n, options.initial, self.words)
+        self.engine: Engine
+        if options.epsilon == 0:
+            self.engine = engine_for(model, positions, options.forces, options.cells, options.threads)
+            self.recorder = Recorder("t", "Q")
         else:
-            self.engine = Links(model, positions, epsilon, longest)
-            self.engine.links = start.first_links(self.engine, links, link_fraction, self.words)
+            self.engine = Links(model, positions, options.epsilon, longest)
+            self.engine.links = start.first_links(
+                self.engine, options.links, options.link_fraction, self.words
+            )
+            self.recorder = Recorder("t", "Q", "link_count")
         self.settings = {
-            "n": n, "epsilon": epsilon, "t_end": t_end, "dt": dt, "seed": seed, "forces": forces,
-            "initial": initial if isinstance(initial, str | None) else digest(positions),
-            "cells": cells and int(cells), "delta": delta, "link_fraction": link_fraction,
-            "links": None if links is None else digest(self.engine.links),
-        }  # fmt: skip
-        self.model, self.t, self.t_end, self.step, self.done = model, 0.0, t_end, 0, t_end == 0
-        steps = math.ceil(self.t_end / self.dt - 1e-6)
-        self.stride = max(1, -(-steps // 1000), min(10, steps // 50))  # steps between samples
-        self.recorder = Recorder("t", "Q", *["link_count"] * (epsilon > 0))
+            "n": n,
+            "epsilon": options.epsilon,
+            "t_end": options.t_end,
+            "dt": options.dt,
+            "seed": options.seed,
+            "forces": options.forces,
+            "initial": options.initial if isinstance(options.initial, str | None) else digest(positions),
+            "cells": options.cells,
+            "delta": delta,
+            "link_fraction": options.link_fraction,
+            "links": None if options.links is None else digest(self.engine.links),
+        }
+
+        self.t = 0.0
+        self.t_end = options.t_end
+        self.done = self.t == self.t_end
+        self.step = 0
+        self.stride = _steps_between_samples(math.ceil(self.t_end / self.dt - 1e-6))
         self._record()
+
+    def positions(self) -> Array:
+        return self.engine.by_particle(self.engine.x)
+
+    def Q(self) -> float:
+        return 2 * abs(first_mode(self.engine.x[0], self.model.L)) * self.model.mass / self.model.volume
+
+    def _record(self) -> None:
+        if isinstance(self.engine, Links):
+            self.recorder.add(self.t, self.Q(), len(self.engine.links))
+        else:
+            self.recorder.add(self.t, self.Q())
 
     def _slack(self, t: float) -> float:
         """Times near t that are this close differ by round-off only."""
         return 1e-9 * min(self.dt, t) + 1e-15 * t
 
-    def _Q(self) -> float:
-        return 2 * abs(first_mode(self.engine.x[0], self.model.L)) / self.model.volume
-
-    def _record(self) -> None:
-        self.recorder.add(*(self.t, self._Q(), len(self.engine.links))[: len(self.recorder.columns)])
-
     @np.errstate(over="ignore")
     def advance(self, until: float) -> None:
-        until, dt, engine = min(until, self.t_end), self.dt, self.engine
+        until = min(until, self.t_end)
         slack = self._slack(until)
-        last, budget = math.floor((until + slack) / dt), 1 + int(2e6 / engine.cost())
+        last = math.floor((until + slack) / self.dt)  # the last multiple of dt on the way
+        budget = 1 + int(_WORK_AT_ONCE / self.engine.cost())
         while budget > 0 and self.t < until:
-            if self.step < last and abs(self.t - self.step * dt) <= slack:
-                wanted = min(budget, last - self.step, self.stride - self.step % self.stride)
-                taken, end = engine.steps(wanted, dt, self.words), math.inf
+            reaches_multiple = self.step < last
+            if reaches_multiple and abs(self.t - self.step * self.dt) <= slack:
+                to_sample = self.stride - self.step % self.stride
+                taken = self.engine.steps(min(budget, last - self.step, to_sample), self.dt, self.words)
             else:  # part of a step
-                end = min(until, (self.step + 1) * dt)
-                taken = engine.steps(1, end - self.t, self.words)
+                taken = self.engine.steps(1, min(until, (self.step + 1) * self.dt) - self.t, self.words)
             if not taken:
                 return
-            whole = self.step < last
-            self.step += taken * whole
-            self.t = self.step * dt if whole else end
-            self.t = until if until - self.t <= slack else self.t
-            self.done = self.t == self.t_end
-            if self.done or (whole and self.step % self.stride == 0):
-                self._record()
             budget -= taken
+            if reaches_multiple:
+                self.step += taken
+                self.t = self.step * self.dt
+            if not reaches_multiple or until - self.t <= slack:
+                self.t = until
+            self.done = self.t == self.t_end
+            if self.done or (reaches_multiple and self.step % self.stride == 0):
+                self._record()
 
     def fraction(self) -> float:
         return self.t / self.t_end if self.t_end else 1.0
 
     def snapshot(self) -> dict[str, Any]:
-        links = {"links": self.engine.links.copy()} if isinstance(self.engine, Links) else {}
-        return {"positions": self.engine.by_particle(self.engine.x), "Q": self._Q(), **links}
+        fields = {"positions": self.positions(), "Q": self.Q()}
+        if isinstance(self.engine, Links):
+            fields["links"] = self.engine.links.copy()
+        return fields
 
     def state(self) -> dict[str, Any]:
         clock = {"t": self.t, "step": self.step, "words": self.words.copy()}
         return {**clock, **self.engine.state(), **self.recorder.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        self.t, self.step, self.words[:] = float(state["t"]), int(state["step"]), state["words"]
+        self.t = float(state["t"])
+        self.step = int(state["step"])
+        self.words[:] = state["words"]
         self.done = self.t == self.t_end
         self.engine.restore(state)
         self.recorder.restore(state)
 
     def result(self) -> Simulation:
-        steps = self.step + (self.t - self.step * self.dt > self._slack(self.t))  # a short last one counts
+        steps = self.step
+        if self.t - self.step * self.dt > self._slack(self.t):  # a short last step
+            steps += 1
         return Simulation(
             model=self.model,
             settings=self.settings,
             stats={"steps": steps, "dt": self.dt, **self.engine.counts},
             t=self.t,
+            positions=self.positions(),
+            links=self.engine.links.copy(),
+            Q=self.Q(),
             history=self.recorder.history(),
-            **{"links": self.engine.links, **self.snapshot()},
         )
 
 
@@ -273,17 +218,17 @@ def simulate(
     threads: int | None = None,
     **control: Unpack[Control],
 ) -> Simulation:
-    """Run the particle model, dX = -(sum over links of grad U) dt + sqrt(2D) dB, by Euler-Maruyama steps.
+    """Run the particle model, dX = -(grad W + sum over links of grad U) dt + sqrt(2D) dB, by Euler steps.
 
     Parameters
     ----------
     model
-        The box, the potential, the rates and D.
+        The box, the potentials, the rates and D. Walls reflect. It must have m = 1.
     n
         The number of particles, at least 2. By default 1000, or as many as `initial` places.
     epsilon
-        Pairs within R link at rate nu_f/((n - 1) epsilon²), and links break at rate nu_d/epsilon².
-        At 0 there are no links, and every pair within R interacts with weight (nu_f/nu_d)/(n - 1).
+        Pairs within R link at rate mass nu_f/((n - 1) epsilon²), and links break at nu_d/epsilon².
+        At 0 there are no links, and every pair within R interacts with weight mass (nu_f/nu_d)/(n - 1).
     t_end
         The time to stop at.
     dt
@@ -295,7 +240,7 @@ def simulate(
     forces
         At epsilon = 0: "exact", or "mesh" for particle-mesh forces.
     cells
-        The mesh's nodes on each axis. By default, enough for 1% rms on clustered states.
+        The mesh's nodes across the box. By default, enough for 1% rms on clustered states.
     delta
         The largest move that the forces may cause in a step. By default 0.1, or R/7.5 if that is less.
     link_fraction
@@ -314,5 +259,18 @@ def simulate(
     >>> run.positions.shape
     (10000, 2)
     """
-    options = cells, delta, link_fraction, links, threads
-    return drive(ParticleRun(model, n, epsilon, t_end, dt, seed, initial, forces, *options), **control)
+    options = Options(
+        n=n,
+        epsilon=epsilon,
+        t_end=t_end,
+        dt=dt,
+        seed=seed,
+        initial=initial,
+        forces=forces,
+        cells=cells,
+        delta=delta,
+        link_fraction=link_fraction,
+        links=links,
+        threads=threads,
+    )
+    return drive(ParticleRun(model, options), **control)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import linkfield as lf
 from linkfield import reference_data
 from linkfield.verification.paper.digits import CORRECTED, PRINTED, to_digits
-from linkfield.verification.suite.verdicts import Check, at_least, close, erratum, holds
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum, holds, known
 
 _EXACT = "a closed form, to round-off"
 
@@ -29,7 +29,7 @@ def _square(ratio: float, alpha: float) -> Any:
 
 def _coefficients(ratio: float, alpha: float, sign: int) -> float:
     found = lf.onset(_square(ratio, alpha))
-    return float(found.c + sign * found.d)
+    return known(found.c) + sign * known(found.d)
 
 
 def landmarks() -> tuple[float, float]:
@@ -71,7 +71,7 @@ def two_dimensions() -> list[Check]:
             checks.append(to_digits(f"{check.name}, as printed", alpha_c, printed))
         else:
             check = erratum(check, float(printed))
-        slope = lf.onset(_square(ratio, 0.3)).D_c / ((3 * ratio) ** 2 * (alpha_c - 0.3))
+        slope = known(lf.onset(_square(ratio, 0.3)).D_c) / ((3 * ratio) ** 2 * (alpha_c - 0.3))
         checks += [check, to_digits(f"2D slope, R/L = {key}", slope, PRINTED["slope_2d"][key])]
     ends = (
         _root(lambda alpha: _coefficients(1, alpha, +1), 0.05, 0.2),
@@ -102,7 +102,7 @@ def kinds() -> list[Check]:
     model = _square(1, 0.62)
     found = lf.onset(model)
     near, far = (
-        lf.evolve(model.replace(D=found.D_c * (1 - gap)), 24, steady_tol=1e-11) for gap in (1e-4, 4e-4)
+        lf.evolve(model.replace(D=known(found.D_c) * (1 - gap)), 24, steady_tol=1e-11) for gap in (1e-4, 4e-4)
     )
     power = math.log(far.Q / near.Q) / math.log(4)
     stripes = (found.kind, found.pattern) == ("supercritical", "stripes")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import linkfield as lf
-from linkfield.verification.suite.verdicts import Check, at_least, close, erratum
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum, known
 
 _FOUR = "four standard errors"
 
@@ -33,7 +33,7 @@ def misprints() -> list[Check]:
     error = math.sqrt(2 / 400 / 1000)
     count = close(
         "particles: links over their mean, at ν_d Δt = 0.1",
-        run.history.link_count.mean() / 1000,
+        known(run.history.link_count).mean() / 1000,
         1,
         atol=4 * error,
         note=_FOUR,

@@ -12,7 +12,7 @@ from linkfield import reference_data
 from linkfield.model import Model
 from linkfield.verification.exact.interaction import stencil
 from linkfield.verification.paper.digits import CORRECTED, to_digits, unit
-from linkfield.verification.suite.verdicts import Check, at_least, close, erratum
+from linkfield.verification.suite.verdicts import Check, at_least, close, erratum, known
 
 # The paper's 2D patterns are squares, which its stated data cannot give without a term in y.
 WITH_Y = "1/36 + 0.01*cos(pi*x/L) + 1e-4*cos(pi*y/L)"
@@ -61,7 +61,7 @@ def check_row(row: Row) -> list[Check]:
     else:
         checks = [to_digits(name, run.Q, Q, **data)]
     # These include the two tables of D against λ in the paper's main text.
-    D = lf.onset(model).D_c - row.rate * (model.L / math.pi) ** 2
+    D = known(lf.onset(model).D_c) - row.rate * (model.L / math.pi) ** 2
     checks.append(to_digits(f"{row.name}: D from λ", D, row.printed["D"]))
     for other in reference_data.table("paper_amplitudes") if row.table == "1d-super" else ():
         if float(other["lambda"]) == row.rate:
@@ -98,7 +98,7 @@ def discretisation() -> list[Check]:
         checks.append(erratum(to_digits(f"{name}: converged Q", Q, corrected), float(row.printed["Q"])))
     row = _row("2d-case1 super-11")
     Q = row.evolve(kernel="exact", cells=32, initial=WITH_Y, steady_tol=1e-10).Q
-    squares = 2 * lf.amplitude(row.model).A_squares
+    squares = 2 * known(lf.amplitude(row.model).A_squares)
     check = close(
         f"{row.name}: converged Q", Q, squares, rtol=0.01, note="the amplitude equation, 1e-4 from onset"
     )

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from linkfield.verification.particles import forces, limits, processes
+from linkfield.verification.particles import forces, general, limits, processes
 from linkfield.verification.suite.runner import Task
 
 
@@ -10,6 +10,7 @@ def tasks() -> dict[str, Task]:
     return {
         "force properties, springs": forces.springs,
         "force properties, other potentials": forces.other_potentials,
+        "force properties, walls": forces.walls,
         "mesh forces": forces.mesh,
         "link forces": forces.links,
         "sampling": processes.sampling,
@@ -19,4 +20,6 @@ def tasks() -> dict[str, Task]:
         "structure factor": limits.structure_factor,
         "limit in N": limits.many_particles,
         **{f"limit in epsilon, {dim}D": partial(limits.short_links, dim) for dim in (1, 2)},
+        "in a well": general.in_a_well,
+        **{name: partial(general.against_macro, name) for name in general.PROBLEMS},
     }

@@ -1,11 +1,11 @@
 """The engine's forces against a plain sum over all pairs."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 
 import linkfield as lf
 from linkfield.model.potential import Array
@@ -21,25 +21,28 @@ SLOPES: dict[str, Callable[[Array], Array]] = {
 LAYOUTS = ("uniform", "clusters", "nested", "coincident", "lattice")
 
 
-def nearest(model: Any, d: Array) -> Array:
-    """The shortest periodic image of each difference."""
+def nearest(model: lf.Model, d: Array) -> Array:
+    """The shortest periodic image of each difference. Walls have no images."""
+    if model.walls:
+        return d
     return np.asarray(d - 2 * model.L * np.round(d / (2 * model.L)))
 
 
-def _pulls(model: Any, d: Array) -> Array:
+def _pulls(model: lf.Model, d: Array) -> Array:
     """The force of a link on the particle from which each difference d points."""
     r = np.linalg.norm(d, axis=-1, keepdims=True)
-    slope = SLOPES[model.potential](r) if model.potential else model.kappa * (r - model.ell)
+    slope = SLOPES[str(model.potential)](r) if model.potential else model.kappa * (r - model.ell)
     return np.asarray(slope * d / np.where(r > 0, r, 1))
 
 
-def all_pairs(model: Any, x: Array) -> Array:
+def all_pairs(model: lf.Model, x: Array) -> Array:
     d = nearest(model, x[None] - x[:, None])
     within = np.linalg.norm(d, axis=-1, keepdims=True) < model.R
-    return np.asarray((within * _pulls(model, d)).sum(axis=1) * model.nu_f / model.nu_d / (len(x) - 1))
+    weight = model.mass * model.nu_f / model.nu_d / (len(x) - 1)
+    return np.asarray(weight * (within * _pulls(model, d)).sum(axis=1))
 
 
-def _state(model: Any, layout: str, n: int, seed: int) -> Array:
+def _state(model: lf.Model, layout: str, n: int, seed: int) -> Array:
     rng, shape = np.random.default_rng(seed), (n, model.dim)
     x = rng.uniform(-1, 1, shape)
     if layout == "clusters":  # one of them lies across the corner of the box
@@ -50,7 +53,7 @@ def _state(model: Any, layout: str, n: int, seed: int) -> Array:
         x = x[rng.integers(1 + n // 40, size=n)]
     elif layout == "lattice":
         x = np.round(8 * x) / 8
-    return nearest(model, x * model.L)
+    return np.asarray(model.L * x.clip(-1, 1)) if model.walls else nearest(model, x * model.L)
 
 
 def _defects(layout: str, n: int, seed: int, reach: float, **parameters: Any) -> dict[str, float]:
@@ -63,13 +66,14 @@ def _defects(layout: str, n: int, seed: int, reach: float, **parameters: Any) ->
         not np.any(abs(r - model.R) < 1e-12) or (layout == "lattice" and model.L == 2 and 8 * reach % 1 == 0)
     )
     assume(not np.any(abs(r - 0.3) < 1e-9) or not model.potential)
-    scale = model.nu_f / model.nu_d * (abs(_pulls(model, d)).max() + model.kappa * model.L)
+    scale = model.mass * model.nu_f / model.nu_d * (abs(_pulls(model, d)).max() + model.kappa * model.L)
     expected, found, dt = all_pairs(model, x), lf.forces(model, x), 0.1 * model.L / scale
     moved = nearest(model, lf.simulate(model, initial=x, dt=dt, t_end=dt).positions - x)
+    free = abs(x + dt * expected) < model.L if model.walls else True  # of a reflection
     mesh = lf.forces(model, x, "mesh", cells=12 + seed % 2)
     return {
         "error": abs(found - expected).max() / scale,
-        "step": abs(moved / dt - expected).max() / scale,
+        "step": (abs(moved / dt - expected) * free).max() / scale,
         "total": abs(found.mean(axis=0)).max() / scale,
         "mesh": abs(mesh.mean(axis=0)).max() / scale,
     }
@@ -98,27 +102,61 @@ def _search(kind: str, bound: float, reason: str, examples: int, **parameters: A
 
 def springs() -> list[Check]:
     return _search(
-        "springs", 1e-13, "round-off, relative to a pair's force", 100,
-        L=st.just(2.0) | st.floats(0.5, 20), reach=st.sampled_from([1.0, 0.5, 0.25]) | st.floats(0.01, 1),
-        ell=st.just(0.0) | st.floats(0.01, 2), kappa=st.floats(0.1, 10),
-    )  # fmt: skip
+        "springs",
+        1e-13,
+        "round-off, relative to a pair's force",
+        100,
+        L=st.just(2.0) | st.floats(0.5, 20),
+        reach=st.sampled_from([1.0, 0.5, 0.25]) | st.floats(0.01, 1),
+        ell=st.just(0.0) | st.floats(0.01, 2),
+        kappa=st.floats(0.1, 10),
+    )
 
 
 def other_potentials() -> list[Check]:
     return _search(
-        "formulas", 1e-12, "the table of U' is built to 1e-13", 25,
-        L=st.just(2.0), reach=st.sampled_from([1.0, 0.25]), potential=st.sampled_from(list(SLOPES)),
-    )  # fmt: skip
+        "formulas",
+        1e-12,
+        "the table of U' is built to 1e-13",
+        25,
+        L=st.just(2.0),
+        reach=st.sampled_from([1.0, 0.25]),
+        potential=st.sampled_from(list(SLOPES)),
+    )
+
+
+def walls() -> list[Check]:
+    return _search(
+        "walls",
+        1e-12,
+        "the table of U' is built to 1e-13",
+        40,
+        L=st.just(2.0),
+        reach=st.sampled_from([0.25, 1.0, 1.5, 2.5, math.inf]),
+        boundary=st.just("walls"),
+        mass=st.floats(0.1, 10),
+        potential=st.sampled_from([None, None, "r**1.5 - exp(-r)"]),
+    )
 
 
 def mesh() -> list[Check]:
     checks = []
-    for dim in (1, 2):
-        model, rng = lf.Model(dim=dim, kappa=1.3, nu_f=3, nu_d=2), np.random.default_rng(dim)
-        x = rng.uniform(-3, 3, (4, dim))[rng.integers(4, size=10_000)] + rng.normal(0, 0.15, (10_000, dim))
+    springs = lf.Model(kappa=1.3, nu_f=3, nu_d=2)
+    unbounded = springs.replace(boundary="walls", R=math.inf, mass=2, potential="L*r**2/2 - r")
+    for name, model in {
+        "1D": springs,
+        "2D": springs.replace(dim=2),
+        "1D with walls": springs.replace(boundary="walls", R=4),
+        "2D with walls": unbounded.replace(dim=2),
+    }.items():
+        dim = model.dim
+        rng = np.random.default_rng(dim)
+        n = 2000 if model.walls else 10_000
+        x = rng.uniform(-3, 3, (4, dim))[rng.integers(4, size=n)] + rng.normal(0, 0.15, (n, dim))
+        x = x.clip(-3, 3) if model.walls else x
         exact = lf.forces(model, x)
         error = np.linalg.norm(lf.forces(model, x, "mesh") - exact) / np.linalg.norm(exact)
-        checks.append(at_most(f"mesh forces on clusters, {dim}D: rms error", error, 0.01, note="the promise"))
+        checks.append(at_most(f"mesh forces on clusters, {name}: rms error", error, 0.01, note="the promise"))
     return checks
 
 

@@ -11,7 +11,7 @@ from linkfield.verification.particles.processes import agrees
 from linkfield.verification.suite.verdicts import Check
 
 
-def _spectrum(model: Any, k: Any, n: int, dt: float) -> tuple[Any, Any]:
+def _spectrum(model: lf.Model, k: Any, n: int, dt: float) -> tuple[Any, Any]:
     """D/(D + V_hat) for 1D springs, and the factor by which Euler steps and the weight 1/(n - 1) alter it."""
     r, q = np.linspace(0, model.R, 201), np.pi / model.L * np.asarray(k)
     V = model.nu_f / model.nu_d * model.kappa / 2 * ((r - model.ell) ** 2 - (model.R - model.ell) ** 2)

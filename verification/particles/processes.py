@@ -7,7 +7,7 @@ from scipy import special
 
 import linkfield as lf
 from linkfield.verification.particles.forces import nearest
-from linkfield.verification.suite.verdicts import Check, close, holds
+from linkfield.verification.suite.verdicts import Check, close, holds, known
 
 
 def agrees(
@@ -18,7 +18,7 @@ def agrees(
     return close(name, value, expected, atol=4 * error + bias, note=note, **data)
 
 
-def _fits(name: str, counts: Any, shares: Any) -> Check:
+def fits(name: str, counts: Any, shares: Any) -> Check:
     """Pearson's statistic, in standard errors from its mean."""
     expected, free = np.sum(counts) * np.asarray(shares), np.size(counts) - 1
     return agrees(
@@ -39,7 +39,7 @@ def sampling() -> list[Check]:
         ("an array", np.outer(square, wave) * (16 / 6) ** 2, np.outer(square, wave)),
     ):
         x = lf.simulate(lf.Model(dim=2), n, epsilon=1, t_end=0, initial=initial).positions
-        checks.append(_fits(f"positions from {name}", np.histogramdd(x, [3 * edges] * 2)[0], shares))
+        checks.append(fits(f"positions from {name}", np.histogramdd(x, [3 * edges] * 2)[0], shares))
     x = lf.simulate(lf.Model(dim=2), 50_000, epsilon=1, t_end=0, initial="1 + sin(200*x*pi/L)").positions
     mean = np.sin(200 * np.pi / 3 * x[:, 0]).mean()
     return [*checks, agrees("positions from a fine ripple: its mean", mean, 0.5, 0.5 / np.sqrt(len(x)))]
@@ -72,7 +72,7 @@ def diffusion() -> list[Check]:
     edges = np.array([-50, *np.linspace(-4.2, 4.2, 211), 50])
     return [
         *checks,
-        _fits("normal variates", np.histogram(z, edges)[0], np.diff(special.ndtr(edges))),
+        fits("normal variates", np.histogram(z, edges)[0], np.diff(special.ndtr(edges))),
         agrees("normal variates: correlation of x and y", np.mean(z[:, 0] * z[:, 1]), 0, len(z) ** -0.5),
         agrees("normal variates: correlation of neighbours", np.mean(z[1:] * z[:-1]), 0, z.size**-0.5),
     ]
@@ -105,7 +105,7 @@ def link_counts() -> list[Check]:
         expected = n * (n - 1) / 2 * within * chance
         error = np.sqrt((1 - chance) / expected * 2 / (rate * t_end))
         note = f"the promise; the standard error is {error:.2g}"
-        ratio = run.history.link_count.mean() / expected
+        ratio = known(run.history.link_count).mean() / expected
         checks.append(close(f"mean link count over the chain's, {name}", ratio, 1, atol=0.01, note=note))
     simple = len(np.unique(run.links, axis=0)) == len(run.links) and np.all(run.links[:, 0] < run.links[:, 1])
     star = [[0, j] for j in range(1, 31)]

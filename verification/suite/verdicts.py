@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,13 @@ def by_group(checks: Iterable[Check]) -> dict[str, list[Check]]:
     for check in checks:
         groups.setdefault(check.group, []).append(check)
     return groups
+
+
+def known(value: T | None) -> T:
+    """A field of a result that may be None, where a check needs it. None fails the task."""
+    if value is None:
+        raise ValueError("the result lacks a value that this check needs")
+    return value
 
 
 def close(

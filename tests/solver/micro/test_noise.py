@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from linkfield.micro import noise
+from linkfield.micro import box, noise
 
 
 def words(seed):
@@ -26,7 +26,7 @@ def test_normal_variates_out_to_the_tails():
     state, tail, moments = words(0), [], []
     for _ in range(20):
         z = np.zeros(10**6)
-        noise.diffuse(z, 1.0, 100.0, state)
+        noise.diffuse(z, 1.0, 100.0, False, state)
         tail.extend(z[abs(z) > 3.8])
         moments.append([z.mean(), np.mean(z * z) - 1, np.mean((z * z) ** 2) - 3])
     assert np.all(abs(np.mean(moments, axis=0)) < 4 * np.sqrt(np.array([1, 2, 96]) / 2e7))
@@ -36,5 +36,6 @@ def test_normal_variates_out_to_the_tails():
 
 
 @pytest.mark.parametrize("x", [3.0, -3.0, np.nextafter(-3, -4), np.nextafter(3, 4), 1e30, -17.5])
-def test_wrapping_never_leaves_the_box(x):
-    assert -3 <= noise.wrap(x, 3.0) < 3
+def test_confining_never_leaves_the_box(x):
+    assert -3 <= box.confine(x, 3.0, False) < 3
+    assert -3 <= box.confine(x, 3.0, True) <= 3

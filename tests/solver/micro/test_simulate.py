@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import linkfield as lf
+from linkfield.micro.options import Options
 from linkfield.micro.run import ParticleRun
 
 PLANE = lf.Model(dim=2, R=1.2, D=0.05)
@@ -14,6 +15,8 @@ ENGINES = {
     "table": (lf.Model(potential="-cos(r)"), {}),
     "mesh": (PLANE, {"forces": "mesh", "cells": 16}),
     "links": (PLANE.replace(nu_f=8), {"epsilon": 0.4, "link_fraction": 0.2}),
+    "line in a well": (lf.Model(R=math.inf, boundary="walls", external="x**2/2"), {}),
+    "links in a well": (PLANE.replace(nu_f=8, boundary="walls", external="x*y"), {"epsilon": 0.4}),
 }
 each_engine = pytest.mark.parametrize(("model", "options"), ENGINES.values(), ids=ENGINES)
 
@@ -48,7 +51,7 @@ def test_one_seed_gives_one_result(model, options):
 @each_engine
 @pytest.mark.parametrize("stop", [0, 0.05, 0.0537])
 def test_a_run_resumes_bit_for_bit(model, options, stop):
-    first, second = (ParticleRun(model, 40, t_end=0.1, **options) for _ in range(2))
+    first, second = (ParticleRun(model, Options(n=40, t_end=0.1, **options)) for _ in range(2))
     assert finish(first, stop).t == stop
     state = first.state()
     expected = finish(first)
@@ -69,7 +72,7 @@ def test_snapshots_on_whole_steps_change_nothing(model, options, tmp_path):
 @pytest.mark.heavy
 def test_threads_change_no_bit_and_a_long_step_returns_in_pieces():
     x = np.random.default_rng(0).normal(0, 0.2, (12_000, 2))
-    runs = [ParticleRun(PLANE, initial=x, t_end=0.01, threads=threads) for threads in (1, 3)]
+    runs = [ParticleRun(PLANE, Options(initial=x, t_end=0.01, threads=threads)) for threads in (1, 3)]
     runs[0].advance(math.inf)
     assert runs[0].t == 0
     assert_same(*map(finish, runs))
@@ -100,7 +103,7 @@ def test_two_particles_relax_across_the_boundary(dim):
 @each_engine
 def test_coincident_particles_stay_put(model, options):
     x = np.full((50, model.dim), 1.25)
-    run = lf.simulate(model.replace(D=0), initial=x, t_end=0.05, **options)
+    run = lf.simulate(model.replace(D=0, external=None), initial=x, t_end=0.05, **options)
     np.testing.assert_allclose(run.positions, x, rtol=0, atol=1e-8 if "cells" in options else 0)
 
 

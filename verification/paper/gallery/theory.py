@@ -58,9 +58,9 @@ def V_star() -> Any:
         zip(ratios, style.COLOURS, style.MARKERS, strict=False), 1
     ):
         value, missed = np.transpose([_criterion(ratio, a) for a in alpha])
-        look: dict[str, Any] = {"color": colour, "marker": marker, "markevery": [30]}
-        whole.plot(alpha, value, label=f"case {case}: R/L = {ratio}", **look)
-        zoom.plot(alpha[25:36], value[25:36], **look | {"markevery": [5]})
+        look: dict[str, Any] = {"color": colour, "marker": marker}
+        whole.plot(alpha, value, label=f"case {case}: R/L = {ratio}", markevery=[30], **look)
+        zoom.plot(alpha[25:36], value[25:36], markevery=[5], **look)
         whole.plot(alpha[missed > 0], value[missed > 0], ".", color="black", markersize=3)
     whole.plot([], [], ".", color="black", markersize=3, label="V* > 0, yet continuous")
     for axes, title in (whole, "(A) up to the last α with an onset"), (zoom, "(B) near α = 0.3"):
