@@ -1,0 +1,1 @@
+"""Computer-assisted proofs of steady states, in ball arithmetic. docs/proofs.md has the mathematics."""

@@ -1,0 +1,75 @@
+"""`prove`: what it takes, and what it refuses."""
+
+from typing import overload
+
+import linkfield as lf
+from linkfield.errors import count
+from linkfield.model import Model
+from linkfield.verification.proofs.branches import BranchProof, prove_branch
+from linkfield.verification.proofs.states import Proof, prove_state
+
+DIGITS = {1: 22, 2: 14}  # by default, in each dimension
+_MOST_DIGITS = 200  # Newton's steps are floats, which end at 1e-308
+
+
+@overload
+def prove(result: "lf.SteadyState", *, digits: int | None = None) -> Proof: ...
+@overload
+def prove(result: "lf.Branch") -> BranchProof: ...
+def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) -> Proof | BranchProof:
+    """Prove that a computed steady state is near a true one, or enclose the special points of a 1D branch.
+
+    The parameters of the model count as the decimals that their `repr` shows. See docs/proofs.md.
+
+    Parameters
+    ----------
+    result
+        From `steady_state` or `branch`, for the periodic box with springs or a formula potential.
+    digits
+        For a steady state: the intervals are narrower than 10^-digits. The default is 22 in 1D and 14 in 2D.
+
+    Raises
+    ------
+    ConvergenceError
+        If an inequality of the proof fails. The message names it.
+    ValueError
+        If the model is outside the scope of the theorem.
+    """
+    if not isinstance(result, lf.SteadyState | lf.Branch):
+        raise ValueError(
+            f"prove cannot take a {type(result).__name__}: give a result of steady_state or branch. "
+            "The end of a run can serve as the guess of steady_state"
+        )
+    model = result.model
+    require_scope(model)
+    if isinstance(result, lf.SteadyState):
+        digits = count("digits", DIGITS[model.dim] if digits is None else digits)
+        if digits > _MOST_DIGITS:
+            raise ValueError(f"digits = {digits}: give at most {_MOST_DIGITS}")
+        if model.D == 0:
+            raise ValueError("prove does not support D = 0, where f = exp(-V*f/D)/Z has no meaning: give D > 0")
+        return prove_state(result, digits)
+    if digits is not None:
+        raise ValueError(f"digits = {digits} is for a steady state: the proof of a branch chooses its own")
+    if model.dim != 1:
+        raise ValueError("prove does not support a branch with dim = 2: prove steady states on it one by one")
+    if epsilon := result.settings.get("epsilon"):
+        raise ValueError(
+            f"prove does not support a branch with epsilon = {epsilon}: the theorem is for the macroscopic "
+            "equation, so give epsilon = 0"
+        )
+    return prove_branch(result)
+
+
+def require_scope(model: Model) -> None:
+    """Refuse a model that the theorem does not cover."""
+    model.require(
+        "prove",
+        instead="its theorem is for the periodic box with m = 1, mass 1 and no external potential. "
+        "Another mass M is the same as mass 1 with nu_f times M",
+    )
+    if model.potential is not None and not isinstance(model.potential, str):
+        raise ValueError(
+            "prove does not support a potential that is a Python function, whose values have no bounds: "
+            'give a formula, such as "-exp(-r^2)"'
+        )
