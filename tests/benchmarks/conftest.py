@@ -1,24 +1,33 @@
-"""Benchmarks time a workload beside its baseline, and judge only the ratio. Run them with `tox -e bench`."""
+"""Benchmarks time a workload beside its baseline, and judge only ratios. Run them with `tox -e bench`."""
 
-import json
 import time
-from pathlib import Path
+from typing import NamedTuple
 
 import pytest
+import tracking
 from threadpoolctl import threadpool_limits
 
-RECORD = Path(__file__).with_name("ratios.json")
-SLACK = 0.7  # ratios move by some 20% between runs on a shared machine; beyond 30% is a regression
+RECORD_SLACK = 0.7  # ratios move by some 20% between runs on a shared machine; beyond 30% is a regression
+PAIRED_SLACK = 0.95  # the best of several times, taken in turns, repeats to a few percent
+PAIRED_SECONDS, MOST_PAIRS = 3, 100  # a short workload gets more turns, to steady its best time
+
+
+class Row(NamedTuple):
+    ours: float
+    baseline: float
+    ratio: float
+    required: float
+    recorded: float
+    commit: float  # how many times faster than the commit of --against
+
 
 measured = {}
 
 
 def pytest_addoption(parser):
-    parser.addoption("--record", action="store_true", help=f"store the measured ratios in {RECORD.name}")
-
-
-def recorded():
-    return json.loads(RECORD.read_text()) if RECORD.exists() else {}
+    parser.addoption("--record", action="store_true", help="keep the ratios, as this machine's record")
+    parser.addoption("--against", metavar="COMMIT", help="also time each workload on that commit, in turns")
+    parser.addoption("--serve", metavar="NAME", help="what --against starts: time one workload on request")
 
 
 def seconds(function):
@@ -27,40 +36,59 @@ def seconds(function):
     return time.perf_counter() - start
 
 
+def gain_over(commit, request, name, ours, rounds):
+    """The commit's best time over ours, or NaN if it cannot run the workload."""
+    with tracking.Rival(commit, request.node, name) as rival:
+        if not rival.ready():
+            return float("nan")
+        pairs = []
+        while len(pairs) < rounds or (sum(map(sum, pairs)) < PAIRED_SECONDS and len(pairs) < MOST_PAIRS):
+            pairs.append((rival.seconds(), seconds(ours)))
+    theirs, own = zip(*pairs, strict=True)
+    return min(theirs) / min(own)
+
+
 @pytest.fixture
-def race(benchmark, request):
+def race(request):
     """Time `ours()` and `baseline()` in turns, warm and on one thread, and return what `ours` returned.
 
     The ratio is scale * (the baseline's best time)/(our best time), so more is better; `scale` is our
-    work over the baseline's, where they differ. It must reach `at_least`, and most of the recorded ratio.
+    work over the baseline's, where they differ. It must reach `at_least`, and most of this machine's record.
     """
+    option = request.config.getoption
 
     def run(name, ours, baseline, *, at_least, scale=1.0, rounds=5):
-        theirs = []
         with threadpool_limits(1):
-            ours()
+            value = ours()
+            if option("--serve") == name:
+                tracking.serve(lambda: seconds(ours))
+            if option("--serve"):
+                return value
             baseline()
-            value = benchmark.pedantic(ours, setup=lambda: theirs.append(seconds(baseline)), rounds=rounds)
-        best = benchmark.stats.stats.min
-        ratio = scale * min(theirs) / best
-        measured[name] = best, min(theirs), ratio, at_least
-        benchmark.extra_info.update(workload=name, baseline_seconds=min(theirs), ratio=ratio)
+            theirs, own = zip(*[(seconds(baseline), seconds(ours)) for _ in range(rounds)], strict=True)
+            commit = option("--against")
+            gain = gain_over(commit, request, name, ours, rounds) if commit else float("nan")
+        ratio = scale * min(theirs) / min(own)
+        before = tracking.recorded().get(name, float("nan"))
+        measured[name] = Row(min(own), min(theirs), ratio, at_least, before, gain)
         assert ratio >= at_least, f"{name}: the ratio {ratio:.3g} is below the required {at_least:.3g}"
-        if not request.config.getoption("--record"):
-            before = recorded().get(name, 0)
-            assert ratio >= SLACK * before, f"{name}: the ratio fell from {before:.3g} to {ratio:.3g}"
+        assert not gain < PAIRED_SLACK, f"{name}: {1 / gain - 1:.0%} slower than {commit}"
+        if not option("--record"):
+            assert not ratio < RECORD_SLACK * before, (
+                f"{name}: the ratio fell from {before:.3g} to {ratio:.3g}"
+            )
         return value
 
     return run
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    before, width = recorded(), max(map(len, measured), default=8)
-    terminalreporter.section("ratios to the baselines (more is better)")
-    terminalreporter.line(f"{'workload':<{width}}    ours/s baseline/s     ratio  required  recorded")
+    width = max(map(len, measured), default=8)
+    terminalreporter.section(f"ratios (more is better) on {tracking.processor()}")
+    titles = ["ours/s", "baseline/s", "ratio", "required", "recorded", "to commit"]
+    terminalreporter.line(f"{'workload':<{width}} " + " ".join(f"{title:>10}" for title in titles))
     for name, row in measured.items():
-        numbers = " ".join(f"{value:9.3g}" for value in (*row, before.get(name, float("nan"))))
+        numbers = " ".join(f"{value:10.3g}".replace("nan", "  -") for value in row)
         terminalreporter.line(f"{name:<{width}} {numbers}")
     if config.getoption("--record"):
-        ratios = before | {name: float(f"{row[2]:.3g}") for name, row in measured.items()}
-        RECORD.write_text(json.dumps(ratios, indent=2, sort_keys=True) + "\n")
+        tracking.record({name: row.ratio for name, row in measured.items()})
