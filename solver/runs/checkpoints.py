@@ -1,15 +1,12 @@
-"""The output file of a run in progress, and stopping a run at a point that it can go on from."""
+"""The output file of a run in progress."""
 
-import _thread
 import copy
 import glob
 import math
 import os
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,58 +20,8 @@ from linkfield.runs.results import Result, Snapshots
 
 R = TypeVar("R", bound=Result)
 
-GRACE = 0.7  # seconds for which Ctrl-C waits for a consistent state
 INLINE = 2**24  # a checkpoint holds this many bytes of snapshots itself; more are not copied until the end
 UNSYNCED = 2**26  # bytes of new snapshots that make a checkpoint due, so that the one at Ctrl-C is quick
-
-
-class Interrupts:
-    """Holds Ctrl-C and SIGTERM back until `check`. A handler that the user has set is left in place."""
-
-    def __init__(self) -> None:
-        self.received, self.force = 0, False
-        self.timers: list[threading.Timer] = []
-        defaults = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
-        main = threading.current_thread() is threading.main_thread()
-        self.taken: dict[int, Any] = {n: h for n, h in defaults.items() if main and signal.getsignal(n) == h}
-
-    def __enter__(self) -> "Interrupts":
-        for signum in self.taken:
-            signal.signal(signum, self._receive)
-        return self
-
-    def _receive(self, signum: int, frame: Any) -> None:
-        again, self.received = self.received, signum
-        self.timers.append(timer := threading.Timer(GRACE, _thread.interrupt_main, [signum]))
-        timer.start()
-        if again and self.force:
-            raise KeyboardInterrupt
-
-    def check(self) -> None:
-        if self.received:
-            raise KeyboardInterrupt
-
-    @contextmanager
-    def impatient(self) -> Iterator[None]:
-        """Work that is cut short if it outlasts the grace period or a second Ctrl-C."""
-        self.force = True
-        try:
-            yield
-        except Exception:
-            self.check()  # the interrupt, as Numba or a callback has passed it on
-            raise
-        finally:
-            self.force = False
-
-    def __exit__(self, kind: Any, *_: Any) -> None:
-        while self.timers:
-            self.timers.pop().cancel()
-        for signum, handler in self.taken.items():
-            signal.signal(signum, handler)
-        if self.received == signal.SIGTERM and kind in (None, KeyboardInterrupt):
-            signal.raise_signal(signal.SIGTERM)
-        if kind is None:
-            self.check()
 
 
 class Output:

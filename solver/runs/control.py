@@ -6,7 +6,8 @@ from collections.abc import Callable
 from os import PathLike
 from typing import Any, Protocol, TypedDict, TypeVar, cast
 
-from linkfield.runs.checkpoints import Interrupts, Output
+from linkfield.runs.checkpoints import Output
+from linkfield.runs.interrupts import Interrupts
 from linkfield.runs.results import Result
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)

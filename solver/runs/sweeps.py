@@ -19,7 +19,8 @@ import linkfield
 from linkfield.errors import choice
 from linkfield.model import Model
 from linkfield.model.grid import digest
-from linkfield.runs.checkpoints import Interrupts, Output
+from linkfield.runs.checkpoints import Output
+from linkfield.runs.interrupts import Interrupts
 from linkfield.runs.parallel import run_tasks
 from linkfield.runs.results import Result
 

@@ -13,7 +13,7 @@ import pytest
 import xarray
 
 import linkfield as lf
-from linkfield.runs import checkpoints, formats
+from linkfield.runs import arrays, checkpoints, formats, interrupts
 
 pytestmark = pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
 
@@ -111,7 +111,7 @@ def test_a_step_that_does_not_end_is_cut_short(monkeypatch, tmp_path):
             time.sleep(0.01)
         pytest.fail("Ctrl-C was held back for a minute")
 
-    monkeypatch.setattr(checkpoints, "GRACE", 0.01)
+    monkeypatch.setattr(interrupts, "GRACE", 0.01)
     run = partial(RUNS["implicit"], save_every=0.5)
     with pytest.raises(KeyboardInterrupt):
         run(output="run.nc", callback=stuck)
@@ -284,7 +284,7 @@ def test_snapshots_are_not_held_in_memory_and_are_copied_once(monkeypatch, tmp_p
     run(t_end=0.01)  # imports
     monkeypatch.setattr(checkpoints, "INLINE", 0)
     monkeypatch.setattr(checkpoints, "UNSYNCED", 5_000_000)
-    monkeypatch.setattr(formats, "BLOCK", 2**17)
+    monkeypatch.setattr(arrays, "BLOCK", 2**17)
     written, write = [], formats.write_netcdf
     monkeypatch.setattr(formats, "write_netcdf", lambda *a: (write(*a), written.append(a[0].stat().st_size)))
     tracemalloc.start()
