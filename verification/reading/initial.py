@@ -11,11 +11,13 @@ import numpy as np
 
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
-from linkfield.verification.reading import binary, decoding
+from linkfield.verification.reading import formats, names
+from linkfield.verification.reading.formats.table import Table
 from linkfield.verification.reading.grids import Axis
 from linkfield.verification.reading.interpolation import interpolant
-from linkfield.verification.reading.reader import contents, naming, read_solution
-from linkfield.verification.reading.samples import Hints, quote, role
+from linkfield.verification.reading.messages import quote
+from linkfield.verification.reading.reader import naming, quietly, read_solution
+from linkfield.verification.reading.samples import Hints
 from linkfield.verification.reading.series import Series, centred
 from linkfield.verification.reading.solution import Solution
 
@@ -153,18 +155,18 @@ def positions_in(path: str, model: Model) -> Array | None:
     """The particles in a file with a column for each axis, or None if the file holds something else."""
     if not os.path.isfile(path):
         return None
-    with naming(path):
-        data = contents(path)
-        if (found := binary.variables(data)) is None:
-            table = decoding.parse(decoding.decode(data))
-            values, names = table.values, table.names or []
-        elif len(found) == 1 or "positions" in found:
-            name = "positions" if "positions" in found else next(iter(found))
-            values, names = found[name].values, [name]
-        else:
-            return None
-    values = values.reshape(len(np.atleast_1d(values)), -1)
-    if "f" in map(role, names) or values.shape[1] != model.dim:
+    with naming(path), quietly():
+        found = formats.load(path)
+    if isinstance(found, Table):
+        values, labels = found.values, found.names or []
+    elif len(found) == 1 or "positions" in found:
+        name = "positions" if "positions" in found else next(iter(found))
+        values, labels = found[name].values, [name]
+    else:
         return None
-    is_density = values.min() >= 0 and abs(values.mean() * model.volume - 1) < grid.MASS_TOLERANCE
-    return None if is_density and "positions" not in names else values
+    if not values.size or names.Claim.DENSITY in map(names.claim, labels):
+        return None
+    values = values.reshape(len(np.atleast_1d(values)), -1)
+    mass = values.mean() * model.volume
+    is_density = values.min() >= 0 and abs(mass / model.mass - 1) < grid.MASS_TOLERANCE
+    return None if values.shape[1] != model.dim or (is_density and "positions" not in labels) else values

@@ -8,21 +8,33 @@ from numpy.typing import NDArray
 
 import linkfield
 from linkfield.model import Model
-from linkfield.verification.reading import binary, decoding
-from linkfield.verification.reading.reader import contents, naming
+from linkfield.verification.reading import formats
+from linkfield.verification.reading.formats.table import Table
+from linkfield.verification.reading.reader import naming, quietly
+
+
+def result_in(path: str | os.PathLike[str]) -> Any:
+    """The linkfield result in FILE or FILE:NAME. None for a formula or a foreign file."""
+    whole = os.path.expanduser(path)
+    file = whole if os.path.exists(whole) else whole.rpartition(":")[0]
+    if not os.path.isfile(file):  # a pipe can be read only once
+        return None
+    try:
+        with quietly():
+            return linkfield.load(file)
+    except (ValueError, OSError):
+        return None
 
 
 def model_in(path: str | os.PathLike[str]) -> Model | None:
     """The model of a linkfield result, given as FILE or FILE:NAME. None for anything else."""
-    is_whole = os.path.exists(os.path.expanduser(path))
-    result = _result(path if is_whole else os.fspath(path).rpartition(":")[0])
-    return None if result is None else result.model
+    return getattr(result_in(path), "model", None)
 
 
 def links_in(path: str | os.PathLike[str], particles: int | None = None) -> NDArray[np.int64]:
     """The pairs of linked particles in a linkfield result, or in a table of indices that count from 0."""
-    with naming(path):
-        if (result := _result(path)) is None:
+    with naming(path), quietly():
+        if (result := result_in(path)) is None:
             pairs = _table_of_links(path)
         elif (pairs := getattr(result, "links", None)) is None:
             raise ValueError(f"this {type(result).__name__} has no links: give a simulation with links")
@@ -39,20 +51,10 @@ def links_in(path: str | os.PathLike[str], particles: int | None = None) -> NDAr
         return np.asarray(pairs, dtype=np.int64)
 
 
-def _result(path: str | os.PathLike[str]) -> Any:
-    if not os.path.isfile(os.path.expanduser(path)):  # a pipe can be read only once
-        return None
-    try:
-        result = linkfield.load(path)
-    except (ValueError, OSError):
-        return None
-    return result if hasattr(result, "model") else None
-
-
 def _table_of_links(path: str | os.PathLike[str]) -> Any:
-    data = contents(path)
-    if (found := binary.variables(data)) is None:
-        return decoding.parse(decoding.decode(data)).values
+    found = formats.load(path)
+    if isinstance(found, Table):
+        return found.values
     if len(found) > 1 and "links" not in found:
         raise ValueError("it holds several arrays, and none is named links")
     return np.atleast_2d(found["links" if "links" in found else next(iter(found))].values)

@@ -5,152 +5,212 @@ from dataclasses import replace
 import numpy as np
 
 from linkfield.model.potential import Array
-from linkfield.verification.reading import tables
-from linkfield.verification.reading.binary import Variable
-from linkfield.verification.reading.decoding import Table
-from linkfield.verification.reading.grids import is_uniform, place
-from linkfield.verification.reading.samples import (
-    MIN_CELLS,
-    Hints,
-    Samples,
-    has_unit_mass,
-    listing,
-    quote,
-    role,
-)
+from linkfield.verification.reading import choice, gathering, grids, likeness, names, tables
+from linkfield.verification.reading.choice import Choice, Entry
+from linkfield.verification.reading.coordinates import Surroundings
+from linkfield.verification.reading.formats.table import Table
+from linkfield.verification.reading.formats.variables import Flaw, Variable
+from linkfield.verification.reading.messages import listing, quote
+from linkfield.verification.reading.names import Claim
+from linkfield.verification.reading.samples import MIN_CELLS, Hints, Samples
 
 
 def interpret(found: dict[str, Variable], hints: Hints) -> Samples:
     """Find the density among the variables, with whatever coordinates and times they give."""
-    if len(found) == 1 and hints.field not in found and (hints.field or "").isdecimal():
-        return tables.interpret(Table(np.atleast_2d(next(iter(found.values())).values)), hints)
-    name = _density(found, hints)
-    f, dims = found[name]
-    others = {key: item.values for key, item in found.items() if key != name}
-    samples = _gridded(name, f, dims, others, replace(hints, field=None))
-    if not hints.field and sum(values.size >= f.size for values in others.values()) > hints.model.dim:
-        samples.notes.append(f"the density is taken from the variable {quote(name)} (see --field)")
+    arrays = [name for name, item in found.items() if item.values.size >= MIN_CELLS or item.flaw]
+    if not arrays:
+        raise ValueError(f"it holds no array of {MIN_CELLS} or more numbers")
+    around = Surroundings(found, hints)
+    chosen, keys = _density(found, arrays, around, hints)
+    for key in keys:
+        _refuse_flaw(key, found[key])
+    is_by_name = hints.field and choice.named(_entries(found, arrays), hints.field, hints)
+    hints = replace(hints, field=None) if is_by_name else hints
+    if len(keys) > 1 or chosen.times is not None:
+        samples = _series(found, keys, chosen.times, around, hints)
+    else:
+        samples = _gridded(keys[0], found[keys[0]], around, hints)
+    if samples.times is None and hints.t_end is None and len(samples.f) == 1:
+        samples.times = around.only_time()
+    samples.notes += [chosen.note] if chosen.note and len(arrays) > 1 else []
     return samples
 
 
-def _density(found: dict[str, Variable], hints: Hints) -> str:
-    arrays = [name for name, item in found.items() if item.values.size >= MIN_CELLS]
-    if hints.field:
-        for same in (str, str.casefold, lambda name: name.rpartition("/")[2].casefold()):
-            wanted = {same(hints.field.lstrip("/")), same(hints.field.replace(".", "/"))}
-            if len(matches := [name for name in arrays if same(name) in wanted]) == 1:
-                return matches[0]
+def _entries(found: dict[str, Variable], keys: list[str]) -> list[Entry]:
+    return [Entry(key, quote(key), found[key].values) for key in keys]
+
+
+def _density(
+    found: dict[str, Variable], arrays: list[str], around: Surroundings, hints: Hints
+) -> tuple[Choice, list[str]]:
+    """The choice of the density, and the variables that it names."""
+    if hints.field and (chosen := choice.named(_entries(found, arrays), hints.field, hints)):
+        return chosen, [arrays[index] for index in chosen.members]
+    free = [key for key in arrays if not around.is_coordinate(key)]
+    if hints.field and not (hints.field.isdecimal() and len(free) == 1):  # a number is a row or a column
         raise ValueError(f"--field {quote(hints.field)}: choose from its arrays, {listing(arrays)}")
-    free = [
-        n
-        for n in arrays
-        if role(n) not in ("x", "y", "t") and not is_uniform(found[n].values.ravel(), hints.region)
-    ]
-    likely = [name for name in free if has_unit_mass(found[name].values, hints.model)]
-    named = [name for name in free if role(name) == "f"]
-    named = [name for name in named if name in likely] or named
-    named = [name for name in named if name == name.lower() or name.lower() not in named]  # f before F
-    named = [name for name in named if "/" not in name] or named
-    choices = named or [name for name in likely if role(name)] or likely or free or arrays
-    if not choices:
-        raise ValueError(f"it holds no array of {MIN_CELLS} or more numbers")
-    if any(not np.array_equal(found[name].values, found[choices[0]].values) for name in choices[1:]):
-        raise ValueError(f"the density could be any of {listing(choices)}: choose one with --field NAME")
-    return choices[0]
+    if not free:
+        raise ValueError(f"it has coordinates, but no density beside them. If so, {likeness.ARE_POSITIONS}")
+    free = [key for key in free if _may_be_meant(key, found[key], around)] or free
+    chosen = choice.choose(_entries(found, free), hints)
+    return chosen, [free[index] for index in chosen.members]
 
 
-def _gridded(
-    name: str, f: Array, dims: tuple[str, ...] | None, others: dict[str, Array], hints: Hints
-) -> Samples:
-    dim, L = hints.model.dim, hints.model.L
-    where = _coordinates(f, dims, others, hints)
-    t = _times(f, dims, others, hints)
-    if f.ndim == 3 and dim == 2 and not where:  # x, y and f, stacked
-        for stack in (f.reshape(len(f), -1).T, f.reshape(-1, f.shape[2])):
-            if stack.shape[1] == 3 and is_uniform(stack[:, 0], hints.region):
-                return tables.interpret(Table(stack), hints)
-    if f.ndim <= 2 and not where and t is None and not dims and (f.ndim == 2 or np.isfinite(f).all()):
-        return tables.interpret(Table(f.reshape(len(f), -1)), hints)
+def _may_be_meant(key: str, item: Variable, around: Surroundings) -> bool:
+    """Whether an array has the name of a solution, or else the kind and the shape of one."""
+    claim = names.claim(key)
+    if claim >= Claim.COMPUTED or (claim == Claim.RULED_OUT and item.values.size):
+        return True
+    if item.flaw and (item.flaw != Flaw.COMPLEX or np.isfinite(item.values).all()):
+        return False
+    return item.points is not None or around.fits_the_grid(item.values.shape)
+
+
+def _refuse_flaw(key: str, item: Variable) -> None:
+    if item.flaw == Flaw.COMPLEX and np.isfinite(item.values).all():
+        raise ValueError(f"{_label(key)} {likeness.ARE_COEFFICIENTS}")
+    if item.flaw and item.flaw != Flaw.COMPLEX:
+        raise ValueError(f"{_label(key)} {item.flaw.value}")
+
+
+def _label(key: str) -> str:
+    return quote(key) if key else "the array"
+
+
+def _require_finite(key: str, f: Array) -> None:
     if not np.isfinite(f).all():
         index = np.argwhere(~np.isfinite(f))[0].tolist()
         value = "NaN" if np.isnan(f[tuple(index)]) else "infinite"
-        raise ValueError(
-            f"{quote(name) if name else 'the array'} is {value} at index {index}, counting from 0"
-        )
-    if dim == 1 and f.ndim > 1 + (t is not None) and has_unit_mass(f * hints.model.volume, hints.model):
-        raise ValueError(tables.IS_2D)
-    if len(where) == dim and all(x.shape == f.shape for x in where) and (f.ndim > 1 or dim > 1):
-        time = t.ravel() if t is not None and t.shape == f.shape else None
-        return tables.scatter(f.reshape(1, -1), [x.ravel() for x in where], time, L)
-    if f.ndim == 1 and dim == 2:
-        f, dims = tables.unflatten(f[None], 2).f[0], None
-    if f.ndim not in (dim, dim + 1):
-        raise ValueError(f"{quote(name)} has the shape {f.shape}, which is no density for --dim {dim}")
+        raise ValueError(f"{_label(key)} is not finite: it is {value} at index {index}, counting from 0")
 
-    if f.ndim == dim:
-        f, t = f[None], None
-    else:
-        axis = _time_axis(f, dims, where, t, hints)
-        f, dims = np.moveaxis(f, axis, 0), dims and dims[:axis] + dims[axis + 1 :]
-        t = t if t is not None and t.shape == f.shape[:1] else None
-    lines, swapped = _lines(where, f.shape[1:])
-    if dims and dim == 2 and {role(axis) for axis in dims} == {"x", "y"}:
-        swapped = role(dims[0]) == "y"
+
+def _series(
+    found: dict[str, Variable], keys: list[str], times: Array | None, around: Surroundings, hints: Hints
+) -> Samples:
+    """A variable for each time. Those on other points than the one that will be used are left out."""
+    for key in keys:
+        _require_finite(key, found[key].values)
+    used = keys[-1 if times is None else gathering.nearest_time(times, hints)]
+    model = found[used]
+    kept = [i for i, key in enumerate(keys) if found[key].stands_like(model)]
+    stack = np.array([found[keys[i]].values for i in kept])
+    times = around.times_for(len(kept)) if times is None else times[kept]
+    samples = _in_space(used, stack, model, around, hints)
+    samples.times = times
+    return samples
+
+
+def _gridded(key: str, item: Variable, around: Surroundings, hints: Hints) -> Samples:
+    f, dim = item.values, hints.model.dim
+    where = around.coordinates(key, item)
+    t = around.times(item)
+    if not where and t is None and not item.dims and (table := _as_table(key, f, hints)):
+        return tables.interpret(table, hints)
+    _require_finite(key, f)
+    if len(where) == dim and all(x.shape == f.shape for x in where) and t is not None:
+        return _moving(f, where, t, hints)
+    is_list = len(where) == dim and all(x.shape == where[0].shape for x in where)
+    is_list = is_list and (where[0].ndim > 1 or not _is_a_grid(where, f.shape))
+    in_space = where[0].ndim if is_list else min(dim, f.ndim)
+    if f.ndim == in_space:
+        return _in_space(key, f[None], item, around, hints)
+    if f.ndim != in_space + 1:
+        raise ValueError(f"{_label(key)} has the shape {f.shape}, which is no density for --dim {dim}")
+    if dim == 1 and t is None and likeness.has_the_level_of_2d(f, hints):
+        raise ValueError(likeness.IS_2D)
+    axis = _time_axis(item, where, t, hints)
+    f = np.moveaxis(f, axis, 0)
+    t = t if t is not None and t.shape == f.shape[:1] else None
+    if hints.field:
+        f, t = _numbered_frame(f, hints.field), None
+    elif t is None and not (hints.times or item.dims) and names.claim(key) < Claim.COMPUTED:
+        choice.require_history(
+            [Entry("", f"slice {i + 1} of {_label(key)}", part) for i, part in enumerate(f)]
+        )
+    frame = item._replace(values=f[0], dims=item.dims and item.dims[:axis] + item.dims[axis + 1 :])
+    samples = _in_space(key, f, frame, around, hints)
+    samples.times = t
+    return samples
+
+
+def _numbered_frame(f: Array, number: str) -> Array:
+    if not 1 <= int(number) <= len(f):
+        raise ValueError(f"--field {quote(number)}: give a number from 1 to {len(f)}")
+    return f[int(number) - 1][None]
+
+
+def _as_table(key: str, f: Array, hints: Hints) -> Table | None:
+    """An array without coordinates beside it may hold them itself."""
+    if f.ndim == 3 and hints.model.dim == 2:  # x, y and f, stacked
+        for stack in (f.reshape(len(f), -1).T, f.reshape(-1, f.shape[2])):
+            if 3 <= stack.shape[1] <= 8 and all(grids.spans(x, hints.region) for x in stack.T[:2]):
+                return Table(stack)
+    if f.ndim == 1:
+        _require_finite(key, f)
+        return Table(f[:, None], [key] if names.claim(key) > Claim.NONE else None)
+    is_history = hints.model.dim == 1 and names.claim(key) == Claim.DENSITY and min(f.shape) < 5
+    has_x = f.ndim == 2 and any(grids.spans(x, hints.region) for x in (f[0], f[-1], f[:, 0], f[:, -1]))
+    return Table(f) if f.ndim == 2 and (has_x or not is_history) else None
+
+
+def _is_a_grid(where: list[Array], shape: tuple[int, ...]) -> bool:
+    """Whether these lines are the axes of an array of this shape, and not a list of its points."""
+    if len(where) == 1:
+        return True
+    sizes = sorted(x.size for x in where)
+    return sizes in (sorted(shape[:2]), sorted(shape[-2:])) or len(shape) > 2 or sizes[0] not in shape
+
+
+def _moving(f: Array, where: list[Array], t: Array, hints: Hints) -> Samples:
+    """Each value has its own coordinates, and a time."""
+    if t.shape != f.shape:
+        along = f.shape.index(len(t))
+        t = np.broadcast_to(np.expand_dims(t, [axis for axis in range(f.ndim) if axis != along]), f.shape)
+    return gathering.gather_in_time(f.ravel(), [x.ravel() for x in where], t.ravel(), hints)
+
+
+def _in_space(key: str, f: Array, frame: Variable, around: Surroundings, hints: Hints) -> Samples:
+    """Place the frames `f`, each of which stands where `frame` does."""
+    dim, shape = hints.model.dim, f.shape[1:]
+    where = around.coordinates(key, frame)
+    if len(where) == dim and all(x.shape == shape for x in where):
+        return gathering.gather(f.reshape(len(f), -1), [x.ravel() for x in where], hints)
+    if len(shape) == 1 and dim == 2:
+        if len(where) == 1 and where[0].size == shape[0]:
+            raise ValueError(likeness.IS_1D)
+        f = gathering.unflatten(f, 2).f
+        shape = f.shape[1:]
+    if len(shape) != dim:
+        raise ValueError(likeness.IS_2D if len(shape) == 2 else f"{_label(key)} has too many axes")
+    lines, swapped = _lines(where, shape)
+    roles = [names.role(axis) for axis in frame.dims or ()]
+    if dim == 2 and len(roles) == 2 and ("x" in roles or "y" in roles):
+        swapped = roles[0] == "y" or roles[1] == "x"
     if swapped or (swapped is None and hints.transpose and dim == 2):
         f = f.swapaxes(1, 2)
-    for letter, x, n in zip("xy", lines, f.shape[1:], strict=False):
-        if x is not None and len(x) != n:
-            raise ValueError(f"{letter} has {len(x)} values, but {quote(name)} has {n} along that axis")
-    return Samples(f, lines, t)
+    for index, (x, n) in enumerate(zip(lines, f.shape[1:], strict=True)):
+        if x is not None and len(x) == n + 1:  # the edges of the cells
+            lines[index] = (x[1:] + x[:-1]) / 2
+        elif x is not None and len(x) != n:
+            raise ValueError(f"{'xy'[index]} has {len(x)} values, but {_label(key)} has {n} along that axis")
+    return Samples(f, lines)
 
 
-def _coordinates(
-    f: Array, dims: tuple[str, ...] | None, others: dict[str, Array], hints: Hints
-) -> list[Array]:
-    """The arrays that hold x and y: by the file's own links, else by name, else by their values."""
-    L, dim = hints.model.L, hints.model.dim
-    linked = [name for name in dims or () if name in others and role(name) != "t"]
-    sized = [n for n, x in others.items() if x.size >= MIN_CELLS and set(x.shape) <= set(f.shape)]
-    fitting = [name for name in linked or sized if is_uniform(others[name].ravel(), hints.region)]
-    where = []
-    for axis in "xy"[:dim]:
-        named = [name for name in linked or others if role(name) == axis and others[name].size >= MIN_CELLS]
-        good = [name for name in named if name in fitting] or [n for n in fitting if not role(n)]
-        if good:
-            name = max(good, key=lambda name: others[name].ndim)  # a mesh also tells which axis is which
-            rivals = [n for n in good if others[n].shape == others[name].shape]
-            if len({round(float(others[n].min()) / L, 6) for n in rivals}) > 1:
-                raise ValueError(f"{axis} could be any of {listing(rivals)}: save only one of them")
-            fitting.remove(name)
-            where.append(others[name])
-        elif named:
-            x = np.unique(others[named[0]])
-            cells = len(place(x, hints.region, quote(named[0])).points)
-            if len(x) - 1 != cells or cells not in f.shape:
-                raise ValueError(
-                    f"{quote(named[0])} has {len(x)} values, but the density's shape is {f.shape}"
-                )
-            where.append((x[1:] + x[:-1]) / 2)  # these are the edges of the cells
-    return where
-
-
-def _times(f: Array, dims: tuple[str, ...] | None, others: dict[str, Array], hints: Hints) -> Array | None:
-    names = [name for name in (*(dims or ()), *others) if name in others and role(name) == "t"]
-    shapes = [f.shape, *((n,) for n in f.shape)] if f.ndim > hints.model.dim else []
-    return next((others[name] for name in names if others[name].shape in shapes), None)
-
-
-def _time_axis(
-    f: Array, dims: tuple[str, ...] | None, where: list[Array], t: Array | None, hints: Hints
-) -> int:
-    roles = [role(name) for name in dims or ()]
+def _time_axis(item: Variable, where: list[Array], t: Array | None, hints: Hints) -> int:
+    f = item.values
+    roles = [names.role(name) for name in item.dims or ()]
     if "t" in roles or roles.count(None) == 1:
         return roles.index("t" if "t" in roles else None)
     frames = len(t) if t is not None and t.ndim == 1 else len(hints.times or ())
     ends = [axis for axis in (0, f.ndim - 1) if f.shape[axis] == frames] or [0, f.ndim - 1]
-    sizes = {n for x in where for n in x.shape}
-    ends = [axis for axis in ends if sizes <= set(np.delete(f.shape, axis))] or ends
-    # Mass is conserved, so the sums over space are the ones that agree.
+    for edges in (0, 1):
+        sizes = {n - edges for x in where for n in x.shape}
+        if fitting := [axis for axis in ends if sizes <= set(np.delete(f.shape, axis))]:
+            ends = fitting
+            break
+    if f.ndim == 3:  # most grids are square
+        ends = [axis for axis in ends if np.ptp(np.delete(f.shape, axis)) == 0] or ends
+    # Whatever the mass is, it changes little in time, so the sums over space are the ones that agree.
     return min(
         ends, key=lambda axis: float(np.ptp(np.moveaxis(f, axis, 0).reshape(f.shape[axis], -1).mean(1)))
     )
@@ -164,6 +224,7 @@ def _lines(where: list[Array], shape: tuple[int, ...]) -> tuple[list[Array | Non
     if len(shape) == 2 and where[0].ndim == 2:
         swapped = bool(np.ptp(where[0][0]) > np.ptp(where[0][:, 0]))
     elif len(set(shape)) == 2:
-        swapped = len(where[0]) == shape[1]
+        sizes = [len(x) for x in where]
+        swapped = sizes in ([*shape[::-1]], [n + 1 for n in shape[::-1]], [shape[1]])
     lines = [x if x.ndim == 1 else max(x[0], x[:, 0], key=lambda line: float(np.ptp(line))) for x in where]
     return [*lines, lines[0]][: len(shape)], swapped  # a square grid often has x alone

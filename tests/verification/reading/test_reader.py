@@ -19,7 +19,8 @@ from hypothesis import strategies as st
 from linkfield import Model
 from linkfield.verification.reading.grids import Axis
 from linkfield.verification.reading.reader import read_solution
-from linkfield.verification.reading.samples import MAX_BYTES, Hints
+from linkfield.verification.reading.samples import Hints
+from linkfield.verification.reading.limits import MAX_BYTES
 
 N, L = 24, 3.0
 X = Axis(N).points(L)
