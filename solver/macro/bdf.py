@@ -5,7 +5,7 @@ Equations I, III.5): table[j] = ages[1] ... ages[j] f[t_n, ..., t_n-j], where ag
 """
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import copy
+from linkfield.macro.periodic import copy, move
 from linkfield.model.potential import Array
 
 MAX_ORDER = 5
@@ -15,12 +15,14 @@ ROWS = MAX_ORDER + 2
 @kernel(fastmath={"contract"})
 def predict(table: Array, ages: Array, order: int, dt: float, guess: Array, target: Array) -> float:
     """Extrapolate to `guess`, and return the gamma for which the step is f - gamma df/dt = target."""
-    gamma = 0.0
+    inverse = 0.0
     for j in range(order):
-        gamma += 1 / (dt + ages[j])
-    gamma, stretch, share = 1 / gamma, 1.0, 1.0
-    copy(table[0, : len(guess)], guess)
+        inverse += 1 / (dt + ages[j])
+    gamma = 1 / inverse
+    move(table[0], 0, guess, 0, len(guess))
     copy(guess, target)
+    stretch = 1.0  # rescales a row from the latest step's ages to those of this step
+    share = 1.0  # the part of a row's term that the target keeps
     for j in range(1, order + 1):
         stretch *= (dt + ages[j - 1]) / ages[j]
         share = share - gamma / (dt + ages[j - 1]) if j < order else 0.0

@@ -13,43 +13,56 @@ import math
 import numpy as np
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import ahead, behind, copy, directions
+from linkfield.macro.periodic import ahead, behind, close, copy, directions
 from linkfield.model.potential import Array
 
 FORTH, BACK, MOBILITY = range(3)
+_GENTLE = 0.5  # up to this |p|, the series of B(p) + p/2 is exact to round-off
 
 
 @kernel(fastmath={"contract"})
 def set_rates(f: Array, potential: Array, n: int, D: float, scale: float, rates: Array) -> None:
     """Fill rates[direction, FORTH | BACK | MOBILITY, cell], with `scale` in the place of D/dx²."""
-    p, f_next = np.empty(len(f)), np.empty(len(f))
+    p = np.empty(len(f))
+    f_next = np.empty(len(f))
+    inverse = 1 / D
     for direction in range(directions(f, n)):
         forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
         ahead(potential, n, direction, p)
         ahead(f, n, direction, f_next)
-        steep, inverse = 0, 1 / D
+        steep = False
         for i in range(len(f)):
-            p[i] = (p[i] - potential[i]) * inverse
-            steep += abs(p[i]) > 0.5
-        for i in range(len(f)):  # the series of B(p) + p/2 is exact to round-off for |p| <= 0.5
-            s = p[i] * p[i]
+            p[i] = rise = (p[i] - potential[i]) * inverse
+            steep |= abs(rise) > _GENTLE
+            s = rise * rise
             even = 1 / 47900160 + s * (-691 / 1307674368000 + s * (1 / 74724249600))
             even = 1 + s * (1 / 12 + s * (-1 / 720 + s * (1 / 30240 + s * (-1 / 1209600 + s * even))))
-            odd = p[i] * (1 / 6 + s * (-1 / 180 + s * (1 / 5040)))
-            forth[i], back[i] = scale * (even - p[i] / 2), scale * (even + p[i] / 2)
+            odd = rise * (1 / 6 + s * (-1 / 180 + s * (1 / 5040)))
+            forth[i], back[i] = scale * (even - rise / 2), scale * (even + rise / 2)
             mobility[i] = scale * inverse * ((0.5 - odd) * f[i] + (0.5 + odd) * f_next[i])
         if not steep:
             continue
         for i in range(len(f)):
             size = abs(p[i])
-            if size > 0.5:
+            if size > _GENTLE:
                 decay = math.exp(-size)
                 down = size / (1 - decay)
                 up = down * decay
                 share = up * (down - 1) / size  # -B'(size)
-                a, b, share = (up, down, share) if p[i] > 0 else (down, up, 1 - share)
-                forth[i], back[i] = scale * a, scale * b
+                if p[i] > 0:
+                    forth[i], back[i] = scale * up, scale * down
+                else:
+                    forth[i], back[i] = scale * down, scale * up
+                    share = 1 - share
                 mobility[i] = scale * inverse * (share * f[i] + (1 - share) * f_next[i])
+
+
+@kernel()
+def close_walls(rates: Array, size: int, n: int) -> None:
+    """Let nothing cross the seam of a grid of `size` cells."""
+    for direction in range(len(rates)):
+        for row in range(3):
+            close(rates[direction, row][:size], n, direction)
 
 
 @kernel()
@@ -58,7 +71,8 @@ def add_outflow(rates: Array, v: Array, push: Array, n: int, out: Array) -> None
 
     If `push` is not empty, it is a small change of the potential, and its flux is included.
     """
-    flux, other = np.empty(len(v)), np.empty(len(v))
+    flux = np.empty(len(v))
+    other = np.empty(len(v))
     copy(v, out)
     for direction in range(directions(v, n)):
         forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]

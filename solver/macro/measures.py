@@ -5,37 +5,129 @@ import math
 import numpy as np
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import extremes, total
+from linkfield.macro.equation import Equation, set_pressure
+from linkfield.macro.periodic import ahead, close, directions, dot, extremes, total
 from linkfield.model.potential import Array
 
 COLUMNS = ("Q", "mass", "min", "energy", "xi_star")
 Q, MASS, MIN, ENERGY, XI_STAR, ENERGY_NOISE = range(6)
 
+_ROUNDING = 4e-15  # of the energy, relative to its terms
+_DEEP = 1e-200  # densities under this fraction of the mean are too near underflow to have a logarithm
+
+
+def describe(equation: Equation, f: Array, potential: Array, xi: Array) -> list[float]:
+    """The values of COLUMNS and the rounding error of the energy, for f and its potential. Fills `xi`."""
+    n, D, volume = equation.n, equation.D, equation.volume
+    if equation.degenerate:
+        values = measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi)
+    else:
+        values = measure(f, potential, n, D, volume, xi)
+        confined = equation.walls or len(equation.external)
+        if confined and values[MIN] < (deep := _DEEP * values[MASS] / volume):
+            values[XI_STAR] = _xi_star_above(deep, f, potential, D, xi)
+    if len(equation.external):
+        complete_energy(f, equation.external, volume, values)
+    measures: list[float] = values.tolist()
+    return measures
+
+
+def _xi_star_above(deep: float, f: Array, potential: Array, D: float, xi: Array) -> float:
+    """ξ* without the cells that are nearly empty, and should be: far up the sides of a deep well."""
+    settled = xi[f.argmax()] - potential  # D log f, were ξ constant
+    counted = (f > deep) | (settled > D * math.log(deep))
+    if f[counted].min() <= 0:
+        return math.inf
+    return float(abs(xi[counted] - xi[counted].mean()).max())
+
 
 @kernel()
 def measure(f: Array, potential: Array, n: int, D: float, volume: float, xi: Array) -> Array:
-    """The values of COLUMNS and the rounding error of the energy, for flat f and potential = V*f.
+    """As `describe`, for m = 1 and D > 0. Where f <= 0, ξ* is infinite and f log f counts as 0.
 
-    Also fills `xi`. Where f <= 0, ξ* is infinite and f log f counts as 0.
+    The energy has half of the potential's term, which is right for V*f. See `complete_energy` for W.
     """
+    out = np.empty(6)
     terms = np.empty(len(f))
     for i in range(len(f)):
-        xi[i] = D * math.log(f[i]) if f[i] > 0 else 0.0
-    for i in range(len(f)):
-        terms[i] = f[i] * (xi[i] + potential[i] / 2)
-        xi[i] += potential[i]
-    # The first x mode, with exp(2 pi i j/n) by recurrence.
-    rows, mode, phase = len(f) // n, 0j, 1 + 0j
-    turn = complex(math.cos(2 * math.pi / n), math.sin(2 * math.pi / n))
+        pressure = D * math.log(f[i]) if f[i] > 0 else 0.0
+        terms[i] = f[i] * (pressure + potential[i] / 2)
+        xi[i] = pressure + potential[i]
     mean = total(f) / len(f)
-    for j in range(n):
-        mode += phase * ((f[j] if rows == 1 else total(f[j * n : (j + 1) * n]) / n) - mean)
-        phase *= turn
-    (least, most), (low, high), middle = extremes(f), extremes(xi), total(xi) / len(f)
-    out = np.empty(6)
-    out[Q], out[MASS], out[MIN] = 2 * abs(mode) / n, mean * volume, least
+    least, most = extremes(f)
+    low, high = extremes(xi)
+    middle = total(xi) / len(f)
+    out[Q] = _order_parameter(f, n, mean)
+    out[MASS] = mean * volume
+    out[MIN] = least
     out[ENERGY] = total(terms) / len(f) * volume
     out[XI_STAR] = max(high - middle, middle - low) if least > 0 else math.inf
-    size = abs(out[ENERGY]) + D * (1 + abs(math.log(most)) + abs(math.log(volume))) + abs(potential[0])
-    out[ENERGY_NOISE] = 4e-15 * size
+    per_mass = D * (1 + abs(math.log(most)) + abs(math.log(volume))) + abs(potential[0])
+    out[ENERGY_NOISE] = _ROUNDING * (abs(out[ENERGY]) + out[MASS] * per_mass)
     return out
+
+
+@kernel()
+def measure_degenerate(
+    f: Array, potential: Array, n: int, D: float, m: float, volume: float, walls: bool, xi: Array
+) -> Array:
+    """As `measure`, for m > 1 or D = 0, where ξ* = L max(f |grad ξ|) / max f."""
+    out = np.empty(6)
+    terms = np.empty(len(f))
+    set_pressure(f, D, m, xi)
+    share = 1 / m  # H = f H'/m
+    for i in range(len(f)):
+        terms[i] = f[i] * (share * xi[i] + potential[i] / 2)
+        xi[i] += potential[i]
+    mean = total(f) / len(f)
+    least, most = extremes(f)
+    low, high = extremes(potential)
+    out[Q] = _order_parameter(f, n, mean)
+    out[MASS] = mean * volume
+    out[MIN] = least
+    out[ENERGY] = total(terms) / len(f) * volume
+    out[XI_STAR] = n / 2 * _greatest_flux(f, xi, n, walls, terms) / most
+    out[ENERGY_NOISE] = _ROUNDING * (m * abs(out[ENERGY]) + out[MASS] * max(high, -low))
+    return out
+
+
+@kernel()
+def complete_energy(f: Array, external: Array, volume: float, measures: Array) -> None:
+    """Add the half of ∫ f W that `measure` leaves out."""
+    half = 0.0
+    for start in range(0, len(f), 512):  # in blocks, as `total` sums
+        half += dot(f[start : start + 512], external[start:]) * volume / (2 * len(f))
+    measures[ENERGY] += half
+    measures[ENERGY_NOISE] += 2 * _ROUNDING * abs(half)
+
+
+@kernel()
+def _greatest_flux(f: Array, xi: Array, n: int, walls: bool, scratch: Array) -> float:
+    """The greatest drop of ξ over a face, times the density on its higher side."""
+    greatest = 0.0
+    for direction in range(directions(f, n)):
+        ahead(xi, n, direction, scratch)
+        for i in range(len(f)):
+            scratch[i] = xi[i] - scratch[i]
+        if walls:
+            close(scratch, n, direction)
+        f_next = np.empty(len(f))
+        ahead(f, n, direction, f_next)
+        for i in range(len(f)):
+            scratch[i] = max(scratch[i] * f[i], -scratch[i] * f_next[i])
+        greatest = max(greatest, extremes(scratch)[1])
+    return greatest
+
+
+@kernel()
+def _order_parameter(f: Array, n: int, mean: float) -> float:
+    """The amplitude of the first x mode, with its cosine and sine by recurrence."""
+    turn_cos, turn_sin = math.cos(2 * math.pi / n), math.sin(2 * math.pi / n)
+    cos, sin = 1.0, 0.0
+    real = imaginary = 0.0
+    for j in range(n):
+        value = (f[j] if len(f) == n else total(f[j * n : (j + 1) * n]) / n) - mean
+        real += cos * value
+        imaginary += sin * value
+        cos, sin = cos * turn_cos - sin * turn_sin, cos * turn_sin + sin * turn_cos
+    return 2 * math.hypot(real, imaginary) / n

@@ -1,155 +1,118 @@
 """Newton-GMRES for the equation of one implicit step: f + gamma outflow(f) = target."""
 
-import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 
-from linkfield.jit import kernel
-from linkfield.macro import precondition
-from linkfield.macro.flux import BACK, FORTH, add_outflow, set_rates
-from linkfield.macro.periodic import PADDING, dot, extremes, laplacian, multiply, total
-from linkfield.macro.precondition import (
-    factor_fourier,
-    factor_multigrid,
-    factor_ring,
-    solve_fourier,
-    solve_multigrid,
-    solve_ring,
-)
+from linkfield.macro.equation import Equation, set_potential
+from linkfield.macro.flux import BACK, FORTH
+from linkfield.macro.gmres import gmres, new_basis
+from linkfield.macro.multigrid import Multigrid
+from linkfield.macro.periodic import PADDING
+from linkfield.macro.precondition import factor_ring
 from linkfield.model.potential import Array
 
-KRYLOV = 30  # the largest subspace
-NEGLIGIBLE = 1e-17  # a fraction of the mean density that the mass cannot feel
-_RING, _FOURIER, _MULTIGRID = range(3)
+_AIM = 0.7  # a linear solve aims at this share of the tolerance, which leaves room for the nonlinear terms
+_LEAST_GAIN = 0.3  # but it cuts the residual to this share at least
+_MOST_GAIN = 1e-8  # and by no more than it can before round-off
+_DIVERGED = 1e100
 
 
-class Workspace(NamedTuple):
-    """The discrete problem and the working arrays of its solves."""
+class Newton(ABC):
+    """The iteration and its working arrays. A subclass has the flux, and knows what accuracy means for it."""
 
-    n: int
-    D: float
-    rate: float  # D/dx²
-    symbol: Array
-    laplacian: Array
-    rates: Array
-    factors: Array
-    basis: Array
+    iterations: ClassVar[int]  # before the step is given up
 
+    def __init__(self, equation: Equation, size: int, rtol: float) -> None:
+        self.equation = equation
+        self.rtol = rtol
+        self.line = size == equation.n
+        self.rates = np.empty((1 if self.line else 2, 3, size + PADDING))
+        self.basis = new_basis(size)
+        self.residual = self.basis[0, :size]  # over the weight
+        self.weight = np.empty(size)  # the residual that each cell may keep
+        self.change = np.empty(size)
+        self.potential = np.empty(size)
+        # The preconditioner in use has its factors here, and the others have None.
+        self.ring = np.empty((5, size + PADDING)) if self.line else None
+        self.fourier: Array | None = None
+        self.levels: Array | None = None
+        self._multigrid: Multigrid | None = None
+        self._ring_rates = self.rates[0, FORTH, :size], self.rates[0, BACK, :size]
 
-def workspace(n: int, D: float, dx: float, symbol: Array) -> Workspace:
-    dim = 1 if len(symbol) == n else 2
-    size = len(symbol) + PADDING
-    factors = np.empty((5, size) if dim == 1 else (precondition.ROWS, size * 4 // 3 + 4 * n + 32))
-    arrays = np.empty((dim, 3, size)), factors, np.empty((3 * KRYLOV + 1, size))
-    return Workspace(n, D, D / dx**2, symbol, laplacian(n, dim), *arrays)
+    def solve(self, f: Array, gamma: float, target: Array, tolerance: float, floor: float) -> int:
+        """Improve the guess f, keeping its mass, and set its potential. Returns the iterations, or 0.
 
-
-@kernel(inline="always")
-def solve(
-    work: Workspace,
-    gamma: float,
-    target: Array,
-    accuracy: tuple[float, float, float],
-    f: Array,
-    potential: Array,
-) -> int:
-    """Improve the guess f, keeping its mass, and set potential = V*f. Returns the iterations, or 0.
-
-    With accuracy = (tolerance, tail, floor), the residual of a cell is weighed against
-    tolerance (min(f + mean f, tail f) + floor), so that tiny densities get a relative accuracy too.
-    """
-    n, size, scale, (tolerance, tail, floor) = work.n, len(f), gamma * work.rate, accuracy
-    residual, weight, change = work.basis[0, :size], np.empty(size), np.empty(size)
-    mean, positive, method, iterations = total(f) / size, True, _RING, 0
-    multiply(work.symbol, f, n, potential)
-    low, high = extremes(potential)
-    noise = 2e-15 * scale * (1 + max(high, -low) / work.D)  # rounding in the fluxes, relative to f
-    for iteration in range(8):
-        set_rates(f, potential, n, work.D, scale, work.rates)
-        add_outflow(work.rates, f, f[:0], n, residual)
-        for i in range(size):
-            value = abs(f[i])
-            weight[i] = tolerance * (min(value + mean, tail * value) + floor) + noise * value
-            residual[i] = (target[i] - residual[i]) / weight[i]
-        norm = math.sqrt(dot(residual, residual) / size)
-        if iteration and positive and norm <= 1:
-            iterations = iteration
-        if iterations or not norm < 1e100:
-            break
-        if size == n:
-            factor_ring(work.rates[0, FORTH, :n], work.rates[0, BACK], 1.0, work.factors)
-        elif iteration == 0:
-            least, most = extremes(f)
-            method = _FOURIER if high - low < 7 * work.D and least > 1e-5 * most else _MULTIGRID
-            if method == _FOURIER:
-                factor_fourier(potential, work.D, scale, work.laplacian, work.factors)
+        Densities under `floor` need no relative accuracy.
+        """
+        equation = self.equation
+        set_potential(equation, f, self.potential)
+        self.begin(f, gamma, tolerance, floor)
+        norm = self.linearise(f, target)
+        for iteration in range(1, self.iterations + 1):
+            if not norm < _DIVERGED:
+                break
+            if self.ring is not None:
+                factor_ring(*self._ring_rates, 1.0, self.ring)
             else:
-                factor_multigrid(work.rates, potential, n, work.D, work.factors)
-        _gmres(work, method, f, weight, max(min(0.7 / (norm + 1e-300), 0.3), 1e-8), change, potential)
-        negative = 0
-        for i in range(size):
-            new = f[i] + change[i]
-            negative += new <= -NEGLIGIBLE * mean
-            # An iterate that overshoots zero by less than round-off steps short of it instead.
-            f[i] = 1e-3 * abs(f[i]) if -NEGLIGIBLE * mean < new < 0 else new
-        positive = negative == 0
-    return iterations
+                self.factor_plane(f, iteration)
+            gmres(
+                self.basis,
+                self.rates,
+                equation.symbol,
+                equation.padded,
+                equation.n,
+                self.ring,
+                self.fourier,
+                self.levels,
+                f,
+                self.weight,
+                max(_AIM / norm, _MOST_GAIN) if _LEAST_GAIN * norm > _AIM else _LEAST_GAIN,
+                self.change,
+                self.potential,
+            )
+            positive = self.update(f)
+            norm = self.linearise(f, target)
+            if positive and norm <= 1:
+                return iteration
+        return 0
 
+    def use_multigrid(self) -> Multigrid:
+        if self._multigrid is None:
+            self._multigrid = Multigrid(self.equation.n)
+        self.fourier = None
+        self.levels = self._multigrid.factors
+        return self._multigrid
 
-@kernel(inline="always")
-def _gmres(
-    work: Workspace, method: int, f: Array, weight: Array, reduction: float, change: Array, potential: Array
-) -> None:
-    """Find a change of f, of no mass, that cuts the weighted residual in basis[0] by `reduction`.
+    @abstractmethod
+    def rate_of_change(self, f: Array) -> Array:
+        """df/dt without a source, where `potential` is that of f."""
 
-    Adds V*change to the potential. The basis holds triples: a direction v, its preconditioned z, and V*z.
-    """
-    n, size, basis = work.n, len(f), work.basis
-    small = np.empty((KRYLOV + 3, KRYLOV + 1))
-    hessenberg, g, cos, sin = small[3:], small[0], small[1], small[2]
-    norm = math.sqrt(dot(basis[0, :size], basis[0]))
-    g[0], goal, mass, k = norm, reduction * norm, total(f), 0
-    while k < KRYLOV and abs(g[k]) > goal:
-        v, z, push = basis[3 * k, :size], basis[3 * k + 1, :size], basis[3 * k + 2, :size]
-        w, h, inverse = basis[3 * k + 3, :size], hessenberg[k], 1 / norm
-        for i in range(size):
-            v[i] *= inverse
-            w[i] = v[i] * weight[i]
-        if method == _RING:
-            solve_ring(work.factors, w, z)
-        elif method == _FOURIER:
-            solve_fourier(work.factors, w, n, z)
-        else:
-            solve_multigrid(work.factors, w, n, z)
-        _add(-total(z) / mass, f, z)
-        multiply(work.symbol, z, n, push)
-        add_outflow(work.rates, z, push, n, w)
-        for i in range(size):
-            w[i] /= weight[i]
-        for j in range(k + 1):
-            h[j] = dot(w, basis[3 * j])
-            _add(-h[j], basis[3 * j], w)
-        norm = math.sqrt(dot(w, w))
-        for j in range(k):  # Givens rotations keep the least-squares problem triangular
-            h[j], h[j + 1] = cos[j] * h[j] + sin[j] * h[j + 1], cos[j] * h[j + 1] - sin[j] * h[j]
-        length = math.hypot(h[k], norm)
-        if not length > 0:
-            break
-        cos[k], sin[k], h[k] = h[k] / length, norm / length, length
-        g[k], g[k + 1] = cos[k] * g[k], -sin[k] * g[k]
-        k += 1
-    for i in range(size):
-        change[i] = 0.0
-    for j in range(k - 1, -1, -1):
-        for later in range(j + 1, k):
-            g[j] -= hessenberg[later, j] * g[later]
-        g[j] /= hessenberg[j, j]
-        _add(g[j], basis[3 * j + 1], change)
-        _add(g[j], basis[3 * j + 2], potential)
+    @abstractmethod
+    def stiffness(self) -> float:
+        """The rate at which ξ evens out between neighbouring cells, which sets the size of round-off."""
 
+    @abstractmethod
+    def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
+        """Make a prediction and its target fit to solve from, with the source `added`, or return False."""
 
-@kernel(fastmath={"contract"})
-def _add(factor: float, v: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] += factor * v[i]
+    @abstractmethod
+    def begin(self, f: Array, gamma: float, tolerance: float, floor: float) -> None:
+        """Fix what stays the same throughout one solve."""
+
+    @abstractmethod
+    def linearise(self, f: Array, target: Array) -> float:
+        """Set the rates, the weight and the residual. Returns the residual's norm, which passes at 1."""
+
+    @abstractmethod
+    def factor_plane(self, f: Array, iteration: int) -> None:
+        """Prepare a preconditioner for a 2D grid."""
+
+    @abstractmethod
+    def update(self, f: Array) -> bool:
+        """Add the change to f, and say whether f is non-negative."""
+
+    @abstractmethod
+    def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
+        """The sizes, relative to the density f, of row 1 of a BDF table and then of the given rows."""

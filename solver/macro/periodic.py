@@ -1,4 +1,4 @@
-"""Compiled operations on a periodic grid.
+"""Compiled operations on a periodic grid. A box with walls is such a grid with no flux through its seam.
 
 Kernels see a field as a flat vector of rows, each `n` long. A 1D field is a single row, so one kernel
 serves both dimensions. Direction 0 runs along the rows, and direction 1 across them.
@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 import rocket_fft
-from numba.extending import overload
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
 from scipy import fftpack
 
 from linkfield.jit import kernel
@@ -16,12 +18,18 @@ from linkfield.model.potential import Array
 
 PADDING = 24  # spare columns, so that the rows of a work array do not compete for the same cache lines
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity
+_BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
+
+_BOTH_AXES = np.array([0, 1])
+_COLUMNS = np.array([0])
+_ROWS = np.array([1])
 
 
 def packed(symbol: Array, n: int) -> Array:
     """Rearrange a multiplier, even in each axis, from the layout of `rfftn` to the one `multiply` takes."""
     index = (np.arange(n) + 1) // 2
-    return np.asarray(symbol[np.ix_(*[index] * symbol.ndim)].ravel() / n**symbol.ndim)
+    values = symbol[index] if symbol.ndim == 1 else symbol[index][:, index]
+    return np.asarray(values.ravel() / n**symbol.ndim)
 
 
 def laplacian(n: int, dim: int) -> Array:
@@ -30,62 +38,122 @@ def laplacian(n: int, dim: int) -> Array:
     return np.asarray(line if dim == 1 else np.add.outer(line, line).ravel())
 
 
-def _transform(source: Array, target: Array, forward: bool) -> None:
-    """The unscaled real FFT of a matrix along both axes. This body runs only when the JIT is off."""
-    transform = fftpack.rfft if forward else fftpack.irfft
-    target[:] = transform(transform(source, axis=0), axis=1) * (1 if forward else source.size)
+def _transform(source: Array, target: Array, axes: Any, forward: bool) -> None:
+    """The unscaled real FFT of a matrix along some axes. This body runs only when the JIT is off."""
+    for axis in axes:
+        source = (
+            fftpack.rfft(source, axis=axis)
+            if forward
+            else fftpack.irfft(source, axis=axis) * source.shape[axis]
+        )
+    target[:] = source
 
 
 @overload(_transform)  # type: ignore[untyped-decorator]
-def _compiled_transform(source, target, forward) -> Any:  # type: ignore[no-untyped-def]
-    def transform(source, target, forward):  # type: ignore[no-untyped-def]
-        axes = np.arange(0 if len(source) > 1 else 1, 2)
+def _compiled_transform(source, target, axes, forward) -> Any:  # type: ignore[no-untyped-def]
+    def transform(source, target, axes, forward):  # type: ignore[no-untyped-def]
         rocket_fft.r2r_fftpack(source, target, axes, forward, forward, 1.0, 1)
 
     return transform
 
 
+def move(v: Array, start: int, out: Array, to: int, count: int) -> None:
+    """Copy a run of values. Compiled, it is one call of memmove, where a loop is slow to compile."""
+    out[to : to + count] = v[start : start + count]
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _memmove(_, v, start, out, to, count) -> Any:  # type: ignore[no-untyped-def]
+    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
+        source, target = (
+            builder.gep(
+                context.make_array(signature.args[i])(context, builder, arguments[i]).data, [arguments[i + 1]]
+            )
+            for i in (0, 2)
+        )
+        cgutils.raw_memmove(builder, target, source, arguments[4], 8)
+
+    if v.layout == out.layout == "C" and v.dtype == out.dtype == types.float64:
+        return types.void(v, types.intp, out, types.intp, types.intp), generate
+    return None
+
+
+@overload(move)  # type: ignore[untyped-decorator]
+def _compiled_move(v, start, out, to, count) -> Any:  # type: ignore[no-untyped-def]
+    return lambda v, start, out, to, count: _memmove(v, start, out, to, count)
+
+
 @kernel()
 def multiply(multiplier: Array, v: Array, n: int, out: Array) -> None:
     """Apply a packed Fourier multiplier: with the symbol of V, out = V*v."""
-    matrix = out.reshape(len(v) // n, n)
-    _transform(v.reshape(len(v) // n, n), matrix, True)
+    rows = len(v) // n
+    axes = _BOTH_AXES if rows > 1 else _ROWS
+    matrix = out.reshape(rows, n)
+    _transform(v.reshape(rows, n), matrix, axes, True)
     for i in range(len(v)):
         out[i] *= multiplier[i]
-    _transform(matrix, matrix, False)
+    _transform(matrix, matrix, axes, False)
 
 
 @kernel()
+def multiply_padded(multiplier: Array, v: Array, n: int, padded: Array, out: Array) -> None:
+    """Like `multiply`, on the larger grid of the scratch matrix `padded`, with zeros around v."""
+    rows = len(v) // n
+    width = padded.shape[1]
+    flat = padded.reshape(padded.size)
+    for i in range(len(flat)):
+        flat[i] = 0.0
+    for row in range(rows):
+        move(v, row * n, flat, row * width, n)
+    filled = padded[:rows]  # the other rows are zero before, and of no use after
+    _transform(filled, filled, _ROWS, True)
+    if rows > 1:
+        _transform(padded, padded, _COLUMNS, True)
+    for i in range(len(flat)):
+        flat[i] *= multiplier[i]
+    if rows > 1:
+        _transform(padded, padded, _COLUMNS, False)
+    _transform(filled, filled, _ROWS, False)
+    for row in range(rows):
+        move(flat, row * width, out, row * n, n)
+
+
+@kernel(inline="always")
 def directions(v: Array, n: int) -> int:
     """The number of directions in which a field varies."""
     return 1 if len(v) == n else 2
 
 
-@kernel()
+@kernel(inline="always")
 def copy(v: Array, out: Array) -> None:
-    """out = v. Slice assignment is slower to compile and to run."""
-    for i in range(len(v)):
-        out[i] = v[i]
+    """out[: len(v)] = v."""
+    move(v, 0, out, 0, len(v))
 
 
 @kernel()
 def ahead(v: Array, n: int, direction: int, out: Array) -> None:
     """Give each cell the value of the next cell."""
     stride, period = (n, len(v)) if direction else (1, n)
-    copy(v[stride:], out)
     for start in range(0, len(v), period):
-        for i in range(start, start + stride):
-            out[i + period - stride] = v[i]
+        move(v, start + stride, out, start, period - stride)
+        move(v, start, out, start + period - stride, stride)
 
 
 @kernel()
 def behind(v: Array, n: int, direction: int, out: Array) -> None:
     """Give each cell the value of the previous cell."""
     stride, period = (n, len(v)) if direction else (1, n)
-    copy(v[:-stride], out[stride:])
     for start in range(0, len(v), period):
-        for i in range(start, start + stride):
-            out[i] = v[i + period - stride]
+        move(v, start, out, start + stride, period - stride)
+        move(v, start + period - stride, out, start, stride)
+
+
+@kernel()
+def close(v: Array, n: int, direction: int) -> None:
+    """Zero a quantity on the faces of the seam, which follow the last cells along a direction."""
+    rows = 1 if len(v) == n else n
+    for k in range(rows):
+        v[len(v) - 1 - (k if direction else k * n)] = 0.0
 
 
 @kernel(fastmath=REORDER)
@@ -100,8 +168,9 @@ def dot(u: Array, v: Array) -> float:
 def total(v: Array) -> float:
     """The sum, in blocks, so that its rounding error hardly grows with the length."""
     result = 0.0
-    for start in range(0, len(v), 512):
-        block, part = v[start : start + 512], 0.0
+    for start in range(0, len(v), _BLOCK):
+        block = v[start : start + _BLOCK]
+        part = 0.0
         for i in range(len(block)):
             part += block[i]
         result += part
@@ -111,9 +180,8 @@ def total(v: Array) -> float:
 @kernel()
 def extremes(v: Array) -> tuple[float, float]:
     """The least and the greatest value. NaN may be passed over."""
-    half = len(v) // 2
     low = low2 = high = high2 = v[-1]
-    for i in range(half):  # two chains, because each comparison waits for the one before
+    for i in range(len(v) // 2):  # two chains, because each comparison waits for the one before
         a, b = v[2 * i], v[2 * i + 1]
         low, high = a if a < low else low, a if a > high else high
         low2, high2 = b if b < low2 else low2, b if b > high2 else high2

@@ -1,6 +1,6 @@
 """What a scheme for the macro equation provides, and what it is given."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -30,7 +30,6 @@ class Proposal(NamedTuple):
     density: Array  # not modified afterwards
     steps: int = 1
     measures: list[float] | None = None  # see measures.measure, if the scheme has them already
-    passed: Sequence[Sequence[float]] = ()  # (time since t, *COLUMNS) of the steps before the last, if kept
 
 
 class Scheme(Protocol):

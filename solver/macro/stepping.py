@@ -20,7 +20,7 @@ class StepControl:
     stretch: float = 1.0  # a step may be this much longer than planned, if it then reaches the end
 
     def towards(self, dt: float, left: float) -> float:
-        """The step to take where `dt` is planned. It lands on the end, and never leaves a sliver before it."""
+        """The step to take where `dt` is planned. It lands on the end, and leaves no sliver before it."""
         return left if left <= self.stretch * dt else min(dt, left / 2)
 
     def ideal(self, error: float, order: int) -> float:

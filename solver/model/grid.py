@@ -3,6 +3,7 @@
 import hashlib
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -14,7 +15,7 @@ from linkfield.errors import ResolutionWarning, choice, count
 from linkfield.model.cells import cell_integrals
 from linkfield.model.given import Function, function_of, in_axis_order
 from linkfield.model.parameters import Model
-from linkfield.model.potential import Array
+from linkfield.model.potential import Array, Potential
 
 Density: TypeAlias = ArrayLike | Function | str | None
 
@@ -22,6 +23,8 @@ KERNELS = ("exact", "corners")
 MASS_TOLERANCE = 1e-4  # twice the worst rounding of a file with five significant digits
 RIPPLE = 0.01  # the amplitude of the paper's initial cosine
 COARSE = 1e-3  # the weight of the shortest waves, relative to the mean, that earns a warning
+NARROW = 0.2  # and the `peak_share` that does, where a density has kinks: a peak under five cells wide
+PEAK_REACH = 8
 
 
 def centres(model: Model, cells: int) -> Array:
@@ -106,13 +109,31 @@ def symbol(model: Model, cells: int, kernel: str = "exact") -> Array:
             "kernel = \"corners\" does not support boundary = 'walls': it is the paper's rule for the "
             'periodic box. Use kernel = "exact", which integrates V over each cell'
         )
-    return _symbol(model.replace(D=0.0, external=None, m=1.0, mass=1.0), cells, kernel)
+    key = _Interaction(model.dim, model.L, model.R, model.nu_f, model.nu_d, model.walls, model.link, model)
+    return _symbol(key, cells, kernel)
+
+
+@dataclass(frozen=True)
+class _Interaction:
+    """A model, equal to any other that has the same V in the same box."""
+
+    dim: int
+    L: float
+    R: float
+    nu_f: float
+    nu_d: float
+    walls: bool
+    link: Potential
+    model: Model = field(compare=False)
 
 
 @lru_cache(maxsize=4)  # a sweep over D needs the same one again and again
-def _symbol(model: Model, cells: int, kernel: str) -> Array:
-    if model.walls:
-        length = padded_cells(model, cells)
+def _symbol(interaction: _Interaction, cells: int, kernel: str) -> Array:
+    model = interaction.model
+    length = padded_cells(model, cells)
+    if not model.interacts:
+        values = np.zeros((*[length] * (model.dim - 1), length // 2 + 1))
+    elif model.walls:
         offset = np.minimum(np.arange(length), length - np.arange(length))
         offset = np.minimum(offset, cells - 1)  # no two cells are further apart, so any value will do there
         weights = cell_integrals(model, cells)[np.ix_(*[offset] * model.dim)]
@@ -155,14 +176,46 @@ def digest(values: ArrayLike | bytes) -> str:
     return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:16]
 
 
-def warn_if_coarse(f: Array) -> None:
-    """Warn, at the caller's caller, if the shortest waves on the grid still matter to the density."""
-    sizes, cells = abs(fft.rfftn(f)), len(f)
-    # The band holds at least three modes, since a symmetry can empty one or two.
-    short = sum(k**2 for k in modes(f.ndim, cells)) >= max(min(0.4 * cells, cells // 2 - 2), 1) ** 2
-    if (share := sizes[short].max(initial=0.0) / sizes.max()) > COARSE:
+def peak_share(f: Array, walls: bool) -> float:
+    """The highest cell's share of the mass within PEAK_REACH cells of it, along its narrowest axis."""
+    cells = len(f)
+    peak = np.unravel_index(f.argmax(), f.shape)
+    least = np.inf
+    for axis, index in enumerate(peak):
+        near = np.arange(index - PEAK_REACH, index + PEAK_REACH + 1)
+        if walls:  # mirrored
+            near = np.minimum(near % (2 * cells), (-1 - near) % (2 * cells))
+        least = min(least, f[(*peak[:axis], near % cells, *peak[axis + 1 :])].sum())
+    return float(f[peak] / least)
+
+
+def warn_if_coarse(f: Array, model: Model | None = None) -> None:
+    """Warn, at the caller's caller, if the grid does not resolve the density."""
+    cells = len(f)
+    walls = model is not None and model.walls
+    if model is not None and model.degenerate:  # a free boundary has short waves on any grid
+        share = peak_share(f, walls)
+        symptom = f"its peak is about {1 / share:.1f} cells wide" if share > NARROW else None
+    else:
+        share = _short_waves(f, walls)
+        symptom = f"its shortest waves have {share:.1%} of the weight of its mean" if share > COARSE else None
+    if symptom:
         message = (
-            f"cells = {cells} is too coarse for this solution: its shortest waves have {share:.1%} of the "
-            f"weight of its mean. Run again with cells = {2 * cells} or more, and compare"
+            f"cells = {cells} is too coarse for this solution: {symptom}. "
+            f"Run again with cells = {2 * cells} or more, and compare"
         )
         warnings.warn(message, ResolutionWarning, stacklevel=3)
+
+
+def _short_waves(f: Array, walls: bool) -> float:
+    """The greatest of the shortest waves on the grid, relative to the mean."""
+    cells = len(f)
+    if walls:  # cosines, in steps of half a period
+        sizes = abs(fft.dctn(f))
+        waves = np.meshgrid(*[np.arange(cells) / 2] * f.ndim, indexing="ij", sparse=True)
+    else:
+        sizes = abs(fft.rfftn(f))
+        waves = modes(f.ndim, cells)
+    # The band holds at least three modes, since a symmetry can empty one or two.
+    short = sum(k**2 for k in waves) >= max(min(0.4 * cells, cells // 2 - 2), 1) ** 2
+    return float(sizes[short].max(initial=0.0) / sizes.max())

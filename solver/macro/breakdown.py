@@ -1,0 +1,100 @@
+"""Two ways in which the solution itself ends: it collapses onto a point, or a source drains it to zero."""
+
+import numpy as np
+
+from linkfield.errors import ConvergenceError
+from linkfield.macro.scheme import Problem
+from linkfield.model import Model, grid
+from linkfield.model.potential import Array
+
+# A peak is a spike once one cell has this share of the mass in its line, within grid.PEAK_REACH cells.
+_SPIKE = 0.3  # a Keller-Segel peak is then two cells wide, and wider than where the grid would hold it up
+_POINT_MASS = (
+    0.45  # without diffusion: a point mass fills at most two cells, but an edge may be unbounded too
+)
+_GROWN = 1.01  # a spike that has not grown by this factor was in the initial data
+_SCALES = np.array([1e-7, 1e-10])  # of the reach: V is probed there, far below any grid's spacing
+
+_DRY = (
+    1e-9  # a cell is drained when its source would empty it in this share of the time that it needs for all
+)
+_NEARLY_DRY = 1e-4  # or in this share, once the scheme has given up
+
+
+def cause_of_collapse(model: Model) -> str | None:
+    """Why the model could gather mass into a point, or None if it cannot.
+
+    Squeezing a lump of mass M and width s changes its energy by M (M s V'(s)/2 - dim D (M/s^dim)^(m-1))
+    times the change of log s, up to the lump's shape. For m = 1 and V = log r that gives the critical mass.
+    """
+    if not model.interacts:
+        return "nothing resists W when D = 0" if model.D == 0 and model.external is not None else None
+    if model.D > 0 and model.potential is None:
+        return None
+    s = model.reach * _SCALES
+    with np.errstate(all="ignore"):
+        virial = np.diff(model.V(np.outer(s, [0.5, 2]))).ravel() / np.log(4)  # s V'(s)
+        if model.D == 0:
+            flux = virial * s ** (model.dim - 2)  # constant for Newton's kernel, the weakest that prevents it
+            repelled = flux[0] < 0 and flux[1] < 0.9 * flux[0]
+            return None if repelled else "with D = 0, V does not repel enough at short range to prevent it"
+        attraction = model.mass * virial / 2
+        diffusion = model.dim * model.D * (model.mass / s**model.dim) ** (model.m - 1)
+        excess = attraction / diffusion
+    if not (excess[1] > 1 + 1e-6 or excess[1] > 1.1 * excess[0] > 1e-6):
+        return None
+    if model.m == 1 and abs(excess[1] / excess[0] - 1) < 1e-3:
+        return f"mass = {model.mass:.6g} is above the critical mass, {model.mass / excess[1]:.6g}"
+    return "at short range V attracts more than diffusion resists"
+
+
+class Watch:
+    """Looks at each new density for a breakdown, and raises ConvergenceError with its name."""
+
+    def __init__(self, problem: Problem, initial: Array) -> None:
+        self.problem = problem
+        self.cause = cause_of_collapse(problem.model)
+        self.first_peak = float(initial.max()) if self.cause else 0.0
+        self.needed = bool(self.cause or problem.source)
+
+    def check(self, t: float, before: Array, f: Array) -> None:
+        if self.cause and f.max() > max(before.max(), _GROWN * self.first_peak):
+            self._refuse_spike(t, f)
+        self._refuse_drained(t, f, _DRY)
+
+    def explain(self, t: float, f: Array, error: ConvergenceError) -> None:
+        """The scheme gave up at the density f. Name the cause, if it is one of these."""
+        self._refuse_drained(t, f, _NEARLY_DRY)
+        if self.cause and "too coarse" in str(error):
+            raise ConvergenceError(
+                f"{error}. No grid is enough if this is a collapse: {self.cause}"
+            ) from None
+
+    def _refuse_spike(self, t: float, f: Array) -> None:
+        model = self.problem.model
+        if grid.peak_share(f, model.walls) > (_SPIKE if model.D else _POINT_MASS):
+            raise ConvergenceError(
+                f"the density collapses at t = {t:.6g}: its peak{self._place(f, f.argmax())} has narrowed to "
+                f"the scale of the grid, and {self.cause}. Give an earlier t_end. "
+                "More cells follow the collapse further, or show that the peak is only narrow"
+            )
+
+    def _refuse_drained(self, t: float, f: Array, share: float) -> None:
+        if self.problem.source is None or f.min() > share * f.mean():
+            return
+        source = self.problem.source(t)
+        drain = -source / (abs(source).max() or 1.0)
+        drained = (drain > _DRY) & (f <= share * f.mean() * drain)
+        if drained.any():
+            cell = np.where(drained, drain, 0.0).argmax()
+            raise ConvergenceError(
+                f"the source drains the density to zero at t = {t:.6g}{self._place(f, cell)}, "
+                "and would make it negative. Give an earlier t_end, or a source that takes no more than there is"
+            ) from None
+
+    def _place(self, f: Array, cell: np.intp) -> str:
+        if f.ndim < self.problem.model.dim:  # a ridge, solved on a line
+            return ""
+        x = grid.centres(self.problem.model, len(f))
+        indices = np.unravel_index(cell, f.shape)
+        return " near " + ", ".join(f"{name} = {x[i]:.4g}" for name, i in zip("xy", indices, strict=False))

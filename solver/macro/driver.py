@@ -1,0 +1,209 @@
+"""One run of a scheme: its steps, its history, and its stop."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from linkfield.errors import ConvergenceError
+from linkfield.macro.breakdown import Watch
+from linkfield.macro.equation import discretise, set_potential
+from linkfield.macro.evolution import Evolution
+from linkfield.macro.measures import COLUMNS, ENERGY, XI_STAR, Q, describe
+from linkfield.macro.scheme import Problem, Proposal, Scheme
+from linkfield.model import grid
+from linkfield.model.potential import Array
+from linkfield.runs.results import Recorder
+from linkfield.steady.stability import examine_density
+
+_WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
+_SHORTENINGS = 12  # of the last step, to get there
+_BATCH = 32  # proposals before control returns to the caller,
+_BATCH_CELLS = 10_000  # or fewer, so that a large grid still answers Ctrl-C at once
+_ROUNDING = 1e-15  # of ξ, relative to its terms
+_FOREVER = 1e14  # times the time to cross the box: any rate slower than this is round-off
+
+
+class _Line(NamedTuple):
+    """A 2D problem that varies along one axis only."""
+
+    axis: int
+    problem: Problem
+    density: Array
+
+
+def _as_line(problem: Problem, density: Array) -> _Line | None:
+    """Data that vary along one axis stay so. Solving on a line is faster, and keeps that symmetry."""
+    if density.ndim == 1 or problem.source or problem.dt or problem.stepwise or problem.model.walls:
+        return None
+    fields = [density] if problem.external is None else [density, problem.external]
+    for axis in range(2):
+        rows = [field.T if axis == 0 else field for field in fields]
+        if all((row == row[0]).all() for row in rows):
+            external = None if problem.external is None else rows[1][0].copy()
+            return _Line(
+                axis, replace(problem, symbol=problem.symbol[0], external=external), rows[0][0].copy()
+            )
+    return None
+
+
+class MacroRun:
+    """Takes a scheme's steps, records them, and locates the stop."""
+
+    def __init__(
+        self,
+        method: type[Scheme],
+        problem: Problem,
+        density: Array,
+        settings: dict[str, Any],
+        max_steps: int,
+        callback: Callable[[float, Array], object] | None,
+    ) -> None:
+        self.settings = settings
+        self.max_steps = max_steps
+        self.callback = callback
+        self.t_end: float = math.inf if settings["t_end"] is None else settings["t_end"]
+        self.tol = problem.steady_tol
+        self.shape = density.shape
+        self.whole_symbol = problem.symbol
+        self.along: int | None = None
+        if line := _as_line(problem, density):
+            self.along, problem, density = line
+        self.problem = problem
+        self.scheme = method(problem, density)
+        self.equation = discretise(problem)
+        self.watch = Watch(problem, density)
+        self.recorder = Recorder("t", *COLUMNS)
+        self.t = 0.0
+        self.steps = 0
+        self._record(density, self._measures(Proposal(0.0, density)))
+        self.first_xi_star = self.measures[XI_STAR]
+
+    def _measures(self, proposal: Proposal) -> list[float]:
+        measures = proposal.measures
+        if measures is None:
+            f = proposal.density.ravel()
+            potential, xi = np.empty((2, len(f)))
+            set_potential(self.equation, f, potential)
+            measures = describe(self.equation, f, potential, xi)
+        values = measures[: len(COLUMNS)]
+        if self.along == 1:
+            values[Q] = 0.0
+        return values
+
+    def _record(self, density: Array, measures: list[float]) -> None:
+        self.density = density
+        self.measures = measures
+        self.recorder.add(self.t, *measures)
+        self.done: bool = self.t >= self.t_end or measures[XI_STAR] < self.tol
+
+    def advance(self, until: float) -> None:
+        end = min(until, self.t_end)
+        for _ in range(min(_BATCH, 1 + _BATCH_CELLS // self.density.size)):
+            limit = end - self.t
+            try:
+                proposal, measures = self._propose(limit)
+            except ConvergenceError as error:
+                self.watch.explain(self.t, self.density, error)
+                raise
+            t = end if proposal.dt == limit else self.t + proposal.dt
+            if self.watch.needed:
+                self.watch.check(t, self.density, proposal.density)
+            self.scheme.accept()
+            self.t = t
+            self.steps += proposal.steps
+            self._record(proposal.density, measures)
+            if self.callback:
+                self.callback(self.t, proposal.density.copy())
+            if self.done or self.t >= end:
+                return
+
+    def _propose(self, limit: float) -> tuple[Proposal, list[float]]:
+        if self.steps >= self.max_steps or self._lost_in_round_off():
+            raise ConvergenceError(self._unfinished())
+        proposal = self.scheme.propose(self.t, limit)
+        measures = self._measures(proposal)
+        if measures[XI_STAR] < self.tol:
+            return self._locate_stop(proposal, measures)
+        return proposal, measures
+
+    def _locate_stop(self, proposal: Proposal, measures: list[float]) -> tuple[Proposal, list[float]]:
+        """Shorten a step that went past the steady stop, taking log ξ* as linear in time."""
+        aim = self.tol * (1 - _WINDOW / 2)
+        for _ in range(_SHORTENINGS):
+            before, after = self.measures[XI_STAR], measures[XI_STAR]
+            if not after < self.tol * (1 - _WINDOW):
+                break
+            share = math.log(before / aim) / math.log(before / after) if after and before < math.inf else 0.5
+            proposal = self.scheme.propose(self.t, share * proposal.dt)
+            measures = self._measures(proposal)
+        return proposal, measures
+
+    def _lost_in_round_off(self) -> bool:
+        """Whether a run without an end time waits for a rate, or for a ξ*, that round-off hides."""
+        if self.t_end < math.inf:
+            return False
+        model = self.problem.model
+        drive = self.first_xi_star if self.equation.degenerate else model.D
+        noise = _ROUNDING * (drive + abs(self.measures[ENERGY]) / model.mass)
+        hidden = self.tol < noise and self.measures[XI_STAR] < 100 * noise
+        return hidden or self.t * drive > _FOREVER * model.L**2
+
+    def _unfinished(self) -> str:
+        goal = f"steady_tol = {self.tol:g}" if self.tol else f"t_end = {self.t_end:g}"
+        remedy = "Raise max_steps, or ask for an earlier stop"
+        if self._lost_in_round_off():
+            remedy = "Round-off hides what is left: raise steady_tol, give t_end, or use steady_state"
+        elif self.settings["scheme"] == "upwind":
+            remedy += ', or use scheme = "implicit"'
+        return (
+            f"{goal} was not reached in {self.steps} steps (max_steps = {self.max_steps}): "
+            f"t = {self.t:.6g} and ξ* = {self.measures[XI_STAR]:.3g}. {remedy}"
+        )
+
+    def fraction(self) -> float:
+        start, now = min(self.first_xi_star, 1.0), self.measures[XI_STAR]
+        settled = math.log(start / now) / math.log(start / self.tol) if 0 < self.tol < now < start else 0.0
+        return 1.0 if self.done else max(self.t / self.t_end, settled)
+
+    def snapshot(self) -> dict[str, Any]:
+        f = self.density[:, None] if self.along == 0 else self.density
+        return {"density": np.broadcast_to(f, self.shape).copy(), "Q": self.measures[Q]}
+
+    def state(self) -> dict[str, Any]:
+        own = {"t": self.t, "steps": self.steps, "density": self.density, "measures": self.measures}
+        return own | self.recorder.state() | {f"scheme_{k}": v for k, v in self.scheme.state().items()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.t = float(state["t"])
+        self.steps = int(state["steps"])
+        self._record(np.array(state["density"]), np.asarray(state["measures"]).tolist())
+        self.recorder.restore(state)
+        self.scheme.restore(
+            {k.removeprefix("scheme_"): v for k, v in state.items() if k.startswith("scheme_")}
+        )
+
+    def result(self) -> Evolution:
+        model = self.problem.model
+        snapshot = self.snapshot()
+        stopped_by = "t_end" if self.done else None
+        stable = None
+        if self.measures[XI_STAR] < self.tol:
+            stopped_by = "steady_tol"
+            if not (self.problem.source or model.extensions or model.degenerate):
+                stable = examine_density(model, snapshot["density"], self.whole_symbol).stable
+        return Evolution(
+            model=model,
+            settings=self.settings,
+            stats={"steps": self.steps, **self.scheme.stats},
+            t=self.t,
+            energy=self.measures[ENERGY],
+            xi_star=self.measures[XI_STAR],
+            stopped_by=stopped_by,
+            x=grid.centres(model, self.problem.cells),
+            history=self.recorder.history(),
+            stable=stable,
+            **snapshot,
+        )
