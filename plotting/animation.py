@@ -7,8 +7,14 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
+from linkfield.model import Model
 from linkfield.plotting import panels, states, style
 from linkfield.runs import storage
+
+
+def _longest_link(model: Model) -> float:
+    """What a 1D picture makes room for. A link may stretch beyond R, and with walls across the box."""
+    return min(2 * model.R, 2 * model.L if model.walls else model.L)
 
 
 def animate(
@@ -33,7 +39,7 @@ def animate(
     def draw(index: int) -> list[Any]:
         state = result.snapshots[index]
         return [
-            *states.show(places, result, state, limits, log, reach=min(2 * result.model.R, result.model.L)),
+            *states.show(places, result, state, limits, log, reach=_longest_link(result.model)),
             *course.plot(state["t"], state["Q"], "o", color=style.RED, scalex=False, scaley=False),
             course.text(0.5, 1.02, f"t = {state['t']:.6g}", transform=course.transAxes, ha="center"),
         ]

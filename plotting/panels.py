@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 
+import linkfield as lf
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.plotting import style
@@ -51,8 +52,9 @@ def density(
         low = min(low, 0) if low < high / 2 else low
         axes.set(ylim=(low - 0.04 * (high - low), high + 0.06 * (high - low)))
     axes.set(ylabel=name)
-    x = grid.centres(model, len(f))  # with one periodic neighbour at each end, the line reaches the walls
-    x, f = np.r_[x[-1] - 2 * L, x, x[0] + 2 * L], np.r_[f[-1], f, f[0]]
+    x = grid.centres(model, len(f))
+    x = np.r_[x[-1] - 2 * L, x, x[0] + 2 * L]  # with one more cell at each end, the line reaches the sides
+    f = np.pad(f, 1, mode="edge" if model.walls else "wrap")
     return axes.plot(x, f, **{"color": style.BLUE, **look})[0]
 
 
@@ -62,23 +64,28 @@ def _some(rows: Any, most: int) -> Any:
 
 
 def link_paths(model: Model, positions: Array, links: Any) -> Array:
-    """Each link the short way round the box, and again from the far side of every wall that it crosses.
+    """Each link the short way round a periodic box, and again from the far end of every side that it crosses.
 
     In 2D a link is a segment. In 1D it is an arch, as high as the link is long.
     """
-    L, start = model.L, positions[links[:, 0]]
-    reach = (positions[links[:, 1]] - start + L) % (2 * L) - L
+    L = model.L
+    start = positions[links[:, 0]]
+    reach = positions[links[:, 1]] - start
+    if not model.walls:
+        reach = (reach + L) % (2 * L) - L
     if model.dim == 1:
         angle = np.linspace(0, np.pi, 17)
         paths = np.stack([start + reach * (1 - np.cos(angle)) / 2, abs(reach) * np.sin(angle)], axis=-1)
     else:
         paths = np.stack([start, start + reach], axis=1)
+    if model.walls:
+        return paths
     back = np.zeros((len(links), 2))
     back[:, : model.dim] = -2 * L * np.floor((start + reach + L) / (2 * L))
     copies = []
-    for walls in itertools.product((False, True), repeat=2):
-        crossing = (back[:, list(walls)] != 0).all(axis=1)
-        copies.append(paths[crossing] + (back[crossing] * walls)[:, None])
+    for sides in itertools.product((False, True), repeat=2):
+        crossing = (back[:, list(sides)] != 0).all(axis=1)
+        copies.append(paths[crossing] + (back[crossing] * sides)[:, None])
     return np.concatenate(copies)
 
 
@@ -99,10 +106,10 @@ def particles(axes: Axes, model: Model, positions: Array, links: Any, reach: flo
         axes.set(ylabel="y", ylim=(-L, L), aspect="equal")
         axes.grid(False)
     else:
-        top = reach or paths[..., 1].max(initial=model.R)
+        top = reach or paths[..., 1].max(initial=model.reach)
         axes.set(ylabel="length of the link", ylim=(-0.04 * top, 1.06 * top))
     counts = [
-        f"{len(part):,} of " * (len(part) < len(whole)) + f"{len(whole):,} {name}"
+        f"{len(part):,} of {len(whole):,} {name}" if len(part) < len(whole) else f"{len(whole):,} {name}"
         for part, whole, name in ((dots, positions, "particles"), (drawn, links, "links"))
         if len(whole)
     ]
@@ -134,8 +141,9 @@ def curve(axes: Axes, D: Any, y: Any, stable: Any, colour: str = style.BLUE, lab
     for solid, steps in itertools.groupby(firm):
         part = slice(start, (start := start + len(list(steps))) + 1)
         named = bool(solid or not firm.any())
-        axes.plot(D[part], y[part], "-" if solid else "--", color=colour, label=label * named)
-        label *= not named
+        axes.plot(D[part], y[part], "-" if solid else "--", color=colour, label=label if named else "")
+        if named:
+            label = ""
 
 
 def uniform(axes: Axes, D_c: float, low: float, high: float, colour: str = style.GREY) -> None:
@@ -145,14 +153,19 @@ def uniform(axes: Axes, D_c: float, low: float, high: float, colour: str = style
     axes.set(xlabel="D")
 
 
-def bifurcation(axes: Axes, branch: Any, y: Array) -> None:
-    """Draw a branch at the heights y, with the uniform state at 0, and mark where something happens."""
+def bifurcation(axes: Axes, branch: "lf.Branch", y: Array) -> None:
+    """Draw a branch at the heights y, with any uniform state at 0, and mark where something happens."""
     low, high = branch.D.min(), branch.D.max()
-    uniform(axes, branch.D_c, low, high + 0.12 * (high - low))
+    from_uniform = branch.mode is not None
+    if from_uniform and branch.D_c is not None:
+        uniform(axes, branch.D_c, low, high + 0.12 * (high - low))
+    axes.set(xlabel="D")
     curve(axes, branch.D, y, branch.stable)
     axes.plot([], [], "-", color=style.BLUE, label="stable")
     axes.plot([], [], "--", color=style.BLUE, label="unstable")
-    axes.plot(branch.D_c, 0, "o", color="black", label=f"onset, D = {branch.D_c:.5g}")
+    if branch.D_c is not None:
+        height = 0 if from_uniform else y[0]
+        axes.plot(branch.D_c, height, "o", color="black", label=f"onset, D = {branch.D_c:.5g}")
     equal = [] if branch.D_equal_energy is None else [branch.D_equal_energy]
     for name, places, marker, colour in (
         ("fold", branch.folds, "s", style.RED),

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+import linkfield as lf
 from linkfield.errors import count, number
 from linkfield.model import grid
+from linkfield.model.potential import Array
 from linkfield.plotting import panels, states, style, sweeps
 from linkfield.plotting.animation import animate
 from linkfield.runs import storage
@@ -86,15 +88,25 @@ def plot(
         figure, title = sweeps.draw(result, figure, "Q" if quantity is None else quantity, log)
     else:
         figure, title = _STILLS[kind](result, figure, log)
-    style.caption(figure, title + " (partial: the run has not ended)" * result.partial, model)
+    if result.partial:
+        title += " (partial: the run has not ended)"
+    style.caption(figure, title, model)
     if path is not None:
         style.save(figure, path, dpi)
     return figure
 
 
-def _name(result: Result, kind: str) -> str:
+def _life(result: Result) -> str:
+    """The links' life, and any closure, as the end of a title."""
     epsilon = result.settings.get("epsilon")
-    return _RUNS[kind] + ("" if epsilon is None else f" with ε = {epsilon:.4g}")
+    closure = result.settings.get("closure")
+    if epsilon is None:
+        return ""
+    return f" with ε = {epsilon:.4g}" + (f" ({closure} closure)" if closure else "")
+
+
+def _name(result: Result, kind: str) -> str:
+    return _RUNS[kind] + _life(result)
 
 
 def _run(result: Any, sheet: Any, kind: str, log: bool, time: float | None) -> tuple[Any, str]:
@@ -125,60 +137,77 @@ def _run(result: Any, sheet: Any, kind: str, log: bool, time: float | None) -> t
         panels.history(axes, result.history, name, "links per particle" if per_particle else None)
         if time is not None:
             axes.axvline(state["t"], color=style.RED, linewidth=1)
-    unstable = ", an unstable steady state" * (time is None and getattr(result, "stable", None) is False)
-    return sheet, f"{_name(result, kind)} at t = {state['t']:.6g}: Q = {state['Q']:.6g}{unstable}"
+    title = f"{_name(result, kind)} at t = {state['t']:.6g}: Q = {state['Q']:.6g}"
+    if time is None and getattr(result, "stable", None) is False:
+        title += ", an unstable steady state"
+    return sheet, title
 
 
-def _steady(result: Any, sheet: Any, log: bool) -> tuple[Any, str]:
+def _steady(result: "lf.SteadyState", sheet: Any, log: bool) -> tuple[Any, str]:
     model, f = result.model, result.density
     sheet, (axes,) = style.layout(1, sheet=sheet)
     if len(f) < (cells := 1024 // model.dim**2):  # a few points hold twelve digits, but look angular
         f = result.at(*np.ix_(*[grid.centres(model, cells)] * model.dim))
     panels.density(axes, model, f, log=log)
-    return (
-        sheet,
-        f"{'Stable' if result.stable else 'Unstable'} steady state ({result.pattern}): Q = {result.Q:.6g}",
-    )
+    kind = {True: "Stable steady state", False: "Unstable steady state", None: "Steady state"}[result.stable]
+    return sheet, f"{kind} ({result.pattern}): Q = {result.Q:.6g}"
 
 
-def _branch(result: Any, sheet: Any, _: bool) -> tuple[Any, str]:
-    model, first = result.model, result.mode in (1, (1, 0))
-    sheet, (left, right) = style.layout(2, sheet=sheet)
-    panels.bifurcation(left, result, result.Q if first else result.amplitude)
-    left.set(ylabel="Q" if first else f"amplitude of mode {result.mode}")
-    flat = -result.D * np.log(model.volume) + model.V_hat(0) / 2
-    panels.bifurcation(right, result, result.energy - flat)
-    right.set(ylabel="free energy − that of the uniform state")
-    style.legend(right, loc="lower right")
-    return sheet, "Branch of " + (result.pattern or "steady states")
+def _branch(result: "lf.Branch", sheet: Any, _: bool) -> tuple[Any, str]:
+    """The size of the pattern, and beside it the free energy, if there is one."""
+    model = result.model
+    sheet, places = style.layout(1 if result.energy is None else 2, sheet=sheet)
+    size, name = _size_along(result)
+    panels.bifurcation(places[0], result, size)
+    places[0].set(ylabel=name)
+    if result.energy is not None and result.mode is None:
+        panels.bifurcation(places[1], result, result.energy)
+        places[1].set(ylabel="free energy")
+    elif result.energy is not None:
+        flat = model.mass * (result.D * np.log(model.mass / model.volume) + model.mass * model.V_hat(0) / 2)
+        panels.bifurcation(places[1], result, result.energy - flat)
+        places[1].set(ylabel="free energy − that of the uniform state")
+    style.legend(places[-1], loc="best")
+    return sheet, f"Branch of {result.pattern or 'steady states'}{_life(result)}"
 
 
-def _onset(result: Any, sheet: Any, _: bool) -> tuple[Any, str]:
-    """The potential, and for each mode the D below which it grows."""
-    model, size = result.model, np.linalg.norm(result.mode or 0)
+def _size_along(branch: "lf.Branch") -> tuple[Array, str]:
+    """What shows the branch's pattern best, and its name."""
+    if branch.mode in (1, (1, 0)) or branch.D_c is None:
+        return branch.Q, "Q"
+    if branch.mode is None:
+        return branch.amplitude, "amplitude of the critical mode"
+    return branch.amplitude, f"amplitude of mode {branch.mode}"
+
+
+def _onset(result: "lf.Onset", sheet: Any, _: bool) -> tuple[Any, str]:
+    """The potential, and for each mode the D below which it grows in the macro equation."""
+    model = result.model
+    size = float(np.linalg.norm(result.mode or 0))
     sheet, (left, right) = style.layout(2, sheet=sheet)
     r = np.linspace(0, 1.25 * model.R, 501)[1:]
     left.plot(r, model.V(r))
     left.set(xlabel="distance r", ylabel="potential V")
+    weight = model.mass / (model.m * (model.mass / model.volume) ** (model.m - 1))
     top = max(8, 2 * size, 3 * model.L / model.R)
     k = np.linspace(0, top, 400)
-    right.plot(k, -model.V_hat(k), color=style.SKY)
+    right.plot(k, -weight * model.V_hat(k), color=style.SKY, label="at ε = 0" if _life(result) else "")
     if top <= 60 / model.dim**2:  # or the modes run together
         whole = np.arange(top + 1)
         k = np.unique(np.hypot(whole[:, None], whole * (model.dim - 1)))
-        right.plot(
-            k[(k > 0) & (k <= top)], -model.V_hat(k[(k > 0) & (k <= top)]), ".", label="modes of the box"
-        )
+        k = k[(k > 0) & (k <= top)]
+        right.plot(k, -weight * model.V_hat(k), ".", label="modes of the box")
     right.axhline(0, color=style.GREY, linewidth=0.8)
-    right.set(xlabel="|k|", ylabel=r"$-\hat V_k$: mode k grows for D below this")
+    right.set(xlabel="|k|", ylabel="mode k grows for D below this")
     if result.D_c is None:
-        return sheet, f"No onset: {result.note}"
+        return sheet, f"No onset{_life(result)}: {result.note}"
     right.plot(size, result.D_c, "D", color=style.RED, label=f"first to grow: {result.mode}")
     style.legend(right)
-    return sheet, ", ".join(filter(None, [f"Onset at D = {result.D_c:.6g}", result.kind, result.pattern]))
+    parts = [f"Onset at D = {result.D_c:.6g}{_life(result)}", result.kind, result.pattern]
+    return sheet, ", ".join(filter(None, parts))
 
 
-def _ensemble(result: Any, sheet: Any, log: bool) -> tuple[Any, str]:
+def _ensemble(result: "lf.Ensemble", sheet: Any, log: bool) -> tuple[Any, str]:
     model = result.model
     sheet, (left, right) = style.layout(2, sheet=sheet)
     if model.dim == 2:
@@ -198,4 +227,9 @@ def _ensemble(result: Any, sheet: Any, log: bool) -> tuple[Any, str]:
     return sheet, f"Mean of {len(result.Q_runs)} particle runs, with standard errors: {size}"
 
 
-_STILLS = {"SteadyState": _steady, "Branch": _branch, "Onset": _onset, "Ensemble": _ensemble}
+_STILLS: dict[str, Callable[..., tuple[Any, str]]] = {
+    "SteadyState": _steady,
+    "Branch": _branch,
+    "Onset": _onset,
+    "Ensemble": _ensemble,
+}

@@ -16,8 +16,9 @@ State = dict[str, Any]  # a result's fields by name, or a snapshot
 def views(result: Any) -> list[str]:
     """What there is to see of this result's state, one name for each panel."""
     if hasattr(result, "positions"):
-        return ["positions"] * (result.model.dim == 2 or result.settings["epsilon"] > 0) + ["histogram"]
-    return ["density"] + ["link_density"] * ("link_density" in vars(result))
+        only_dots_on_a_line = result.model.dim == 1 and result.settings["epsilon"] == 0
+        return ["histogram"] if only_dots_on_a_line else ["positions", "histogram"]
+    return ["density", "link_density"] if "link_density" in vars(result) else ["density"]
 
 
 def _values(model: Any, state: State, view: str) -> Array:

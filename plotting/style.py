@@ -13,9 +13,8 @@ from linkfield.model import Model
 from linkfield.runs import storage
 
 # Okabe and Ito's colours, which stay apart under every common kind of colour blindness.
-COLOURS = BLUE, RED, GREEN, PINK, ORANGE, SKY = (
-    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9",
-)  # fmt: skip
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+BLUE, RED, GREEN, PINK, ORANGE, SKY = COLOURS
 GREY = "#666666"
 MARKERS = "os^vDP"
 MAP = "viridis"
@@ -78,7 +77,9 @@ def literal(value: Any, longest: int = 60) -> str:
 def symbol(name: str) -> str:
     """How a parameter or a quantity is written on a picture."""
     greek = {"ell": "ℓ", "epsilon": "ε", "kappa": "κ", "nu_f": r"$\nu_f$", "nu_d": r"$\nu_d$"}
-    return (greek | {"xi_star": "ξ*", "energy": "free energy", "link_count": "links"}).get(name, name)
+    return (greek | {"xi_star": "ξ*", "energy": "free energy", "link_count": "links", "external": "W"}).get(
+        name, name
+    )
 
 
 def assignments(values: dict[str, Any]) -> str:
@@ -86,13 +87,15 @@ def assignments(values: dict[str, Any]) -> str:
 
 
 def parameters(model: Model, without: Collection[str] = ()) -> str:
-    """The model in one line. The stiffness and the rates appear only if they are not the usual ones."""
-    usual, values = vars(Model()), dict(vars(model))
-    hidden = [name for name in ("kappa", "nu_f", "nu_d", "potential") if values[name] == usual[name]]
-    if callable(model.potential):
-        values["potential"] = "a function"
+    """The model in one line. Beyond the box, the springs' lengths and D, only what is unusual appears."""
+    usual = vars(Model())
+    values = {name: "a function" if callable(value) else value for name, value in vars(model).items()}
+    always = ("dim", "L", "R", "ell", "D")
+    hidden = [name for name in values if name not in always and values[name] == usual[name]]
+    if model.kappa == 0 and model.potential is None:
+        hidden.append("ell")
     if model.potential is not None:
-        hidden += [name for name in ("ell", "kappa") if name not in values["potential"]]
+        hidden += [name for name in ("ell", "kappa") if name not in str(values["potential"])]
     return assignments({name: value for name, value in values.items() if name not in (*hidden, *without)})
 
 
