@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import linkfield as lf
+from linkfield.cli.starting import density_from as density_from, say_if_links_are_dropped
 from linkfield.cli.streams import say
 
 if TYPE_CHECKING:
@@ -122,18 +123,6 @@ def add_output(parser: ArgumentParser, *, in_time: bool = False) -> None:
         group.add_argument("--resume", action="store_true", help="go on from the checkpoint in FILE")
 
 
-def density_from(
-    text: str, model: "Model", name: str = "initial", cells: int | None = None, particles: bool = False
-) -> Any:
-    """The value of --initial or --guess: a formula, or the density (or the `particles`) in a file."""
-    from linkfield.verification.reading import initial
-
-    if not initial.is_file_name(text):
-        return text
-    positions = initial.positions_in(text, model) if particles else None
-    return initial.density_in(name, text, model, cells) if positions is None else positions
-
-
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """A function that shows the fraction done on stderr, if that is a terminal."""
@@ -147,7 +136,9 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def plain(value: Any) -> Any:
-    """Convert to what strict JSON holds. NaN and infinity become null."""
+    """Convert to what strict JSON holds. NaN and infinity become null, but an unlimited R is "inf"."""
+    if isinstance(value, lf.Model) and math.isinf(value.R):
+        value = vars(value) | {"R": "inf"}
     if dataclasses.is_dataclass(value):
         value = {item.name: getattr(value, item.name) for item in dataclasses.fields(value)}
     if hasattr(value, "tolist"):
@@ -190,14 +181,35 @@ def solve_and_save(solve: Callable[[], Any], args: Namespace) -> Any:
     return result
 
 
-def solve_in_time(solver: Callable[..., "Result"], flags: Flags, args: Namespace) -> int:
-    """Run `evolve`, `simulate` or `evolve_kinetic` as the flags say, and print the result."""
-    model, options = model_from(args), given(args, flags)
+def options_from(args: Namespace, flags: Flags, model: "Model", command: str) -> dict[str, Any]:
+    """The given flags of a solver in time, with the files that they name read."""
+    options = given(args, flags)
+    particles = command == "simulate"
     if "initial" in options:
-        particles = args.command == "simulate"
+        if "links" in flags and "links" not in options:
+            say_if_links_are_dropped(options["initial"])
         cells = None if particles else options.get("cells")  # for particles, that is the force mesh
         options["initial"] = density_from(options["initial"], model, "initial", cells, particles)
+    if particles and "links" in options:
+        from linkfield.verification.reading.results import links_in
+
+        if isinstance(options.get("initial", ""), str):
+            raise ValueError(
+                "--links joins particles by their numbers: give their positions with --initial FILE"
+            )
+        options["links"] = links_in(options["links"], len(options["initial"]))
+    return options
+
+
+def solve_in_time(solver: Callable[..., "Result"], flags: Flags, args: Namespace) -> int:
+    """Run `evolve`, `simulate` or `evolve_kinetic` as the flags say, and print the result."""
+    model = model_from(args)
+    options = options_from(args, flags, model, args.command)
     with progress_bar(args.command) as progress:
-        control = {"output": args.output, "resume": args.resume, "save_every": args.save_every}
-        result = solver(model, **options, **control, progress=progress)
+        result = solver(model, **options, **control_from(args), progress=progress)
     return show(result, args)
+
+
+def control_from(args: Namespace) -> dict[str, Any]:
+    """The flags that `add_output` adds for a run in time."""
+    return {"output": args.output, "resume": args.resume, "save_every": args.save_every}

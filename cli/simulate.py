@@ -21,12 +21,13 @@ FLAGS: common.Flags = {
     "seed": (common.whole, "seed of the random numbers (default 0)"),
     "initial": (str, "a density as a formula in x (and y), or a file with a density or positions"),
     "forces": (str, "exact or mesh, at epsilon = 0 (default exact)"),
-    "cells": (common.whole, "nodes of the mesh on each axis (default: for forces within 1%%)"),
+    "cells": (common.whole, "nodes of the mesh across the box (default: for forces within 1%%)"),
     "delta": (
         common.real,
         "largest move that the forces may cause in a step (default 0.1, or R/7.5 if less)",
     ),
     "link_fraction": (fraction, "initial links per particle, or 'equilibrium' (default 0)"),
+    "links": (str, "the initial links: an earlier result, or a table of pairs of particles, counted from 0"),
     "threads": (common.whole, "threads for exact forces in 2D (default: NUMBA_NUM_THREADS, or every core)"),
 }
 

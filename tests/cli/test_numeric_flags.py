@@ -1,0 +1,140 @@
+"""Whatever is typed for a numeric flag, the answer is a result or one line, and never a traceback.
+
+`tox -e flags` tries every flag with every awkward value, and then many more at random.
+"""
+
+import argparse
+import contextlib
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import traceback
+import warnings
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from hypothesis import Phase, given, settings, strategies as st
+
+from linkfield.cli import COMMANDS, common, main
+
+resource = pytest.importorskip("resource")
+
+# A call of each command that takes a moment. A flag given after these overrides them.
+QUICK = {
+    "evolve": "evolve --cells 16 --t-end 0.1 --max-steps 200",
+    "onset": "onset",
+    "steady": "steady --D 0.05",
+    "branch": "branch --step 0.5 --D-min 0.03",
+    "simulate": "simulate --n 10 --t-end 0.1",
+    "kinetic": "kinetic --cells 32 --t-end 0.1 --max-steps 200",
+    "continue": "continue run.nc --t-end 0.2",
+    "reference": "reference heat-1d --cells 16 -o reference.csv",
+    "check": "check run.nc --t-end 0.1",
+    "plot": "plot run.nc",
+    "prove": "prove --D 0.05",
+}
+AWKWARD = ["0", "-1", "nan", "inf", "1e200", "1e-200", "1e18", "1e-18", "1e40", "1e-40", "2.5", "9" * 400]
+VALUES = st.sampled_from(AWKWARD) | st.floats().map(repr) | st.integers().map(str)
+WORK_SECONDS = 1  # a call that takes longer may be a long job, and gets Ctrl-C
+STOP_SECONDS = 60  # it must then stop, though it may be compiling on a busy machine
+MEMORY = 2**31  # beyond what the process already maps
+
+
+def actions(command):
+    parser = argparse.ArgumentParser()
+    import_module(f"linkfield.cli.{command}").add_arguments(parser)
+    found = list(parser._actions)
+    for action in parser._actions:
+        if isinstance(action.choices, dict):
+            found += [inner for child in action.choices.values() for inner in child._actions]
+    return found
+
+
+def numeric_flags(command):
+    return [one.option_strings[-1] for one in actions(command) if one.type in (common.real, common.whole)]
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_numeric_flag_takes_formulas(command):
+    assert [action.dest for action in actions(command) if action.type in (int, float)] == []
+
+
+@pytest.mark.parametrize(("text", "value"), [("pi/2", math.pi / 2), ("2^10", 1024), ("inf", math.inf)])
+def test_a_formula_is_a_number(text, value):
+    assert common.real(text) == value
+
+
+def _capped(words, log):
+    mapped = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (mapped + MEMORY, mapped + MEMORY))
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    warnings.resetwarnings()
+    warnings.simplefilter("error", RuntimeWarning)  # an overflow means a number that was not checked
+    with (
+        open(log, "w", encoding="utf-8") as sys.stderr,
+        open(os.devnull, "w", encoding="utf-8") as sys.stdout,
+    ):
+        try:
+            status = main(words)
+        except SystemExit as stop:
+            status = stop.code
+        except Exception:
+            traceback.print_exc()
+            status = 99
+    os._exit(status)
+
+
+def fault(command, flag, value):
+    """What is wrong with the outcome of one call, or None."""
+    words = [*QUICK[command].split(), f"{flag}={value}"]
+    child = multiprocessing.get_context("fork").Process(target=_capped, args=(words, "log.txt"))
+    child.start()
+    child.join(WORK_SECONDS)
+    if child.is_alive():
+        os.kill(child.pid, signal.SIGINT)
+        child.join(STOP_SECONDS)
+        child.kill()
+        child.join()
+    log = Path("log.txt").read_text(encoding="utf-8")
+    if child.exitcode not in (0, 1, 2, 130, -signal.SIGINT) or "Traceback" in log:
+        return f"{' '.join(words)[:200]}: exit {child.exitcode}\n{log[-700:]}"
+    return None
+
+
+@pytest.fixture(scope="module")
+def warm(tmp_path_factory):
+    """A folder with a result in it, in a process that has loaded every command."""
+    with contextlib.chdir(tmp_path_factory.mktemp("flags")):
+        assert main([*QUICK["evolve"].split(), "-o", "run.nc"]) == 0
+        for words in QUICK.values():
+            assert main(words.split()) in (0, 1), words
+        yield
+
+
+CALLS = st.sampled_from(list(QUICK)).flatmap(
+    lambda command: st.tuples(st.just(command), st.sampled_from(numeric_flags(command)), VALUES)
+)
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="forks, and reads /proc")
+
+
+@on_linux
+@pytest.mark.heavy
+@pytest.mark.parametrize("examples", [40, pytest.param(400, marks=pytest.mark.study)])
+def test_random_values(warm, examples):
+    @settings(max_examples=examples, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
+    @given(CALLS)
+    def search(call):
+        assert fault(*call) is None
+
+    search()
+
+
+@on_linux
+@pytest.mark.study
+@pytest.mark.parametrize("command", QUICK)
+def test_awkward_values(warm, command):
+    faults = [fault(command, flag, value) for flag in numeric_flags(command) for value in AWKWARD]
+    assert not any(faults), "\n".join(filter(None, faults))
