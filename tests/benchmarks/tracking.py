@@ -8,8 +8,8 @@ import platform
 import re
 import subprocess
 import sys
-import tarfile
 import tempfile
+import zipfile
 from functools import cache
 from pathlib import Path
 
@@ -51,7 +51,7 @@ def installed(commit):
     site = FOLDER / name
     if not (site / "linkfield").exists():
         with tempfile.TemporaryDirectory() as source:
-            tarfile.open(fileobj=io.BytesIO(_git("archive", name))).extractall(source, filter="data")
+            zipfile.ZipFile(io.BytesIO(_git("archive", "--format=zip", name))).extractall(source)
             install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source]
             subprocess.run(install, check=True)
     return site
