@@ -45,7 +45,7 @@ def against_macro(name: str) -> list[Check]:
         problem.n,
         problem.epsilon,
         t_end=1,
-        dt=0.002,  # its bias, and that of links of life 0.014, are a tenth of the noise
+        dt=0.002,  # no allowance is made for the bias of this step, or of the links' life
         initial=problem.initial,
         forces=problem.forces,
         cells=24 if problem.forces == "mesh" else None,
