@@ -120,7 +120,7 @@ def _require_stable_beyond(model: Model, springs: Springs, ell_c: arb) -> None:
 
 
 def plane(model: Model) -> dict[str, Interval]:
-    """For the 2D springs: α_c, where V_hat(1, 0) changes sign, and the slope of -V_hat(1, 0)/R² in α_c - α."""
+    """For the 2D springs: α_c, where V_hat(1, 0) changes sign, and the slope of V_hat(1, 0)/R² in α."""
     with ctx.workprec(BITS):
         springs, R = Springs(model), decimal(model.R)
         return {"alpha_c": interval(springs.root({1: 1}) / R), "slope_2d": interval(springs.slope(1) / R)}

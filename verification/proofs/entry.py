@@ -15,7 +15,7 @@ _MOST_DIGITS = 200  # Newton's steps are floats, which end at 1e-308
 @overload
 def prove(result: "lf.SteadyState", *, digits: int | None = None) -> Proof: ...
 @overload
-def prove(result: "lf.Branch") -> BranchProof: ...
+def prove(result: "lf.Branch", *, digits: None = None) -> BranchProof: ...
 def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) -> Proof | BranchProof:
     """Prove that a computed steady state is near a true one, or enclose the special points of a 1D branch.
 
@@ -41,18 +41,14 @@ def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) ->
             "The end of a run can serve as the guess of steady_state"
         )
     model = result.model
-    require_scope(model)
+    require_scope(model, branch=isinstance(result, lf.Branch))
     if isinstance(result, lf.SteadyState):
         digits = count("digits", DIGITS[model.dim] if digits is None else digits)
         if digits > _MOST_DIGITS:
             raise ValueError(f"digits = {digits}: give at most {_MOST_DIGITS}")
-        if model.D == 0:
-            raise ValueError("prove does not support D = 0, where f = exp(-V*f/D)/Z has no meaning: give D > 0")
         return prove_state(result, digits)
     if digits is not None:
         raise ValueError(f"digits = {digits} is for a steady state: the proof of a branch chooses its own")
-    if model.dim != 1:
-        raise ValueError("prove does not support a branch with dim = 2: prove steady states on it one by one")
     if epsilon := result.settings.get("epsilon"):
         raise ValueError(
             f"prove does not support a branch with epsilon = {epsilon}: the theorem is for the macroscopic "
@@ -61,8 +57,8 @@ def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) ->
     return prove_branch(result)
 
 
-def require_scope(model: Model) -> None:
-    """Refuse a model that the theorem does not cover."""
+def require_scope(model: Model, branch: bool) -> None:
+    """Refuse a model that the theorem for a steady state, or for a `branch`, does not cover."""
     model.require(
         "prove",
         instead="its theorem is for the periodic box with m = 1, mass 1 and no external potential. "
@@ -73,3 +69,7 @@ def require_scope(model: Model) -> None:
             "prove does not support a potential that is a Python function, whose values have no bounds: "
             'give a formula, such as "-exp(-r^2)"'
         )
+    if branch and model.dim != 1:
+        raise ValueError("prove does not support a branch with dim = 2: prove steady states on it one by one")
+    if not branch and model.D == 0:
+        raise ValueError("prove does not support D = 0, where f = exp(-V*f/D)/Z has no meaning: give D > 0")

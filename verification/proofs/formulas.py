@@ -12,7 +12,9 @@ from typing import TypeAlias
 
 from flint import arb, arb_series, ctx
 
-Sides: TypeAlias = dict[tuple[ast.expr, int], int]  # the sign of the argument of each abs, max, < and the like
+Sides: TypeAlias = dict[
+    tuple[ast.expr, int], int
+]  # the sign of the argument of each abs, max, < and the like
 Branch: TypeAlias = Callable[[], arb_series]
 
 

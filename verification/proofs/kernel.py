@@ -13,13 +13,15 @@ from linkfield.verification.proofs.balls import decimal, largest, within
 from linkfield.verification.proofs.pieces import Piece, pieces
 
 _EXACT = 2**15  # a precision at which sums and products of the pieces' coefficients are not rounded
-_PARTS = 32  # a polynomial is bounded on this many parts of its piece, which overestimates it by a few percent
+_PARTS = (
+    32  # a polynomial is bounded on this many parts of its piece, which overestimates it by a few percent
+)
 _GUARD_BITS = 32
 _LOST_BITS = 1.5  # the terms of the series for the integral of J0 grow to exp(z), which is under 2^(1.5 z)
 
 
 class _Edge(NamedTuple):
-    """The jump d of the polynomial at s = `at`. Coefficient j of each series belongs to the j-th Laplacian."""
+    """The jump d of the polynomial at s = `at`. Coefficient j belongs to its j-th Laplacian."""
 
     at: arb
     values: arb_poly  # of s^(dim - 1) d

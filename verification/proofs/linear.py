@@ -34,7 +34,7 @@ class Inverse(NamedTuple):
     mu: arb  # of A W, between mean squares
     gain: arb  # of A W, from mean squares to maxima
     beta: arb  # of A, between maxima
-    index: int  # the number of negative eigenvalues
+    negative: int  # the number of negative eigenvalues
 
 
 class Reduction(NamedTuple):
@@ -62,8 +62,8 @@ def invert(trial: Trial) -> Inverse:
         reach = 1 + size * leak / (1 - epsilon)
         mu = size * size / (1 - epsilon) + block.tau * reach * reach / (1 - z)
         gain = omega * (1 + P * mu)
-        index = positive - sum(W > 0 for W in block.W)
-        return Inverse(mu.upper(), gain.upper(), (1 + gain * P.sqrt()).upper(), index)
+        negative = positive - sum(W > 0 for W in block.W)
+        return Inverse(mu.upper(), gain.upper(), (1 + gain * P.sqrt()).upper(), negative)
 
 
 def choose(equation: Equation, cutoff: arb) -> Block:

@@ -16,7 +16,7 @@ from linkfield.runs.storage import atomic
 from linkfield.verification.proofs import constants
 from linkfield.verification.proofs.balls import Interval
 from linkfield.verification.proofs.entry import prove
-from linkfield.verification.proofs.stored import PARAMETERS, Row, model_of
+from linkfield.verification.proofs.stored import GUESSES, PARAMETERS, Row, model_of
 
 # Beside the tables: the stored profiles at small D, and the steady cases of the catalogue.
 OTHERS = {
@@ -25,13 +25,6 @@ OTHERS = {
     "catalogue 1D": Model(D=0.03),
     "catalogue 2D": Model(dim=2, R=2.25, ell=0.6, D=0.33),
     "catalogue oscillators": Model(L=math.pi, R=math.pi, D=1.0, potential="-3*cos(r)"),
-}
-# From these, steady_state finds each kind of state in the tables.
-GUESSES = {
-    "uniform": "1",
-    "stripes": "1 + 0.2*cos(pi*x/L)",
-    "clusters": None,
-    "squares": None,
 }
 RATIOS = (1.0, 0.5, 0.25)  # the paper's values of R/L in 2D
 

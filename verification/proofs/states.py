@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _FIRST_LOSS = 1e8  # a guess of the width of the enclosures over the tolerance. A wrong one costs a second try
 _TRIES = 3
 _FAINT = 1e-10  # a mode of log f below this is round-off, and cannot pin the state
-_LARGEST_BALL = 0.1  # keeps the factor exp(r) in Z near 1
+_LARGEST_BALL = 0.1  # keeps the factor exp(r) in Z₁ near 1
 
 
 @dataclass(frozen=True)
@@ -79,9 +79,8 @@ def contract(trial: Trial, inverse: Inverse, drift: arb, stretch: arb) -> Contra
     """Newton-Kantorovich, for every equation whose W is within the relative `stretch` of this one's, and
     whose G(ū) is within `drift`."""
     ball = (1 / (8 * inverse.gain * trial.p.peak.sqrt())).min(arb(_LARGEST_BALL)).lower()
-    Z = inverse.gain * curvature(trial, ball) * (2 * ball + stretch)
-    require("Z < 1/2", Z, 0.5, SINGULAR)
-    require("Y < r/2", inverse.beta * (trial.residual + drift), ball / 2, SINGULAR)
+    require("Z₁ < 1/2", inverse.gain * curvature(trial, ball) * (2 * ball + stretch), 0.5, SINGULAR)
+    require("Y₀ < r/2", inverse.beta * (trial.residual + drift), ball / 2, SINGULAR)
     return Contraction(inverse, ball, 2 * inverse.beta)
 
 
@@ -124,7 +123,7 @@ def conclude(model: Model, trial: Trial, computed: Balls) -> Proof:
     low, high = interval(2 * (abs(first) + within(distance)) / kernel.volume)
     energy = kernel.coefficient(0) / 2 + D * (trial.excess(distance) - kernel.volume.log())
     Q = max(low, Decimal(0)), high
-    return Proof(model, Q, interval(energy), radius, isolation, inverse.index == 0, inverse.index)
+    return Proof(model, Q, interval(energy), radius, isolation, inverse.negative == 0, inverse.negative)
 
 
 def _alone(trial: Trial, ball: arb) -> arb:

@@ -9,6 +9,8 @@ from linkfield.model import Model
 
 Row = dict[str, str]
 PARAMETERS = ("dim", "L", "R", "ell", "D", "potential")
+# From these, steady_state finds the stored states of that pattern. The others have the lowest energy.
+GUESSES = {"uniform": "1", "stripes": "1 + 0.2*cos(pi*x/L)"}
 
 
 class ProvedState(NamedTuple):
@@ -21,7 +23,6 @@ class ProvedState(NamedTuple):
     energy: tuple[Decimal, Decimal]
     radius: float
     stable: bool
-    growing: int
 
 
 def model_of(row: Row) -> Model:
@@ -45,7 +46,6 @@ def states() -> tuple[ProvedState, ...]:
             energy=bounds(row, "energy_"),
             radius=float(row["radius"]),
             stable=row["stable"] == "1",
-            growing=int(row["index"]),
         )
         for row in reference_data.table("proved_states")
     )
