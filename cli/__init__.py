@@ -18,6 +18,7 @@ COMMANDS = {
     "evolve": "solve the aggregation-diffusion equation in time",
     "steady": "find a steady state to twelve digits, with its stability",
     "branch": "follow steady states in D, round folds",
+    "prove": "prove that a steady state exists, and enclose its values",
     "simulate": "run the particle model",
     "study": "compare the particles with the macroscopic equation, as the paper does and in 2D",
     "kinetic": "solve for the densities of particles and links",

@@ -9,4 +9,5 @@ GROUPS = {
     "steady": "steady states, stability, branches and other potentials",
     "particles": "the particle engine",
     "kinetic": "the kinetic model",
+    "proofs": "proofs in ball arithmetic, and the solver against their bounds",
 }
