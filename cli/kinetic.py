@@ -6,12 +6,13 @@ import linkfield as lf
 from linkfield.cli import common
 
 FLAGS: common.Flags = {
-    "epsilon": (float, "a link lives for epsilon^2/nu_d (default 0.1)"),
+    "epsilon": (common.real, "a link lives for epsilon^2/nu_d (default 0.1)"),
+    "closure": (str, "mean, the paper's (default), or pair, which agrees with the particles"),
     "cells": (common.whole, "number of cells (default 100)"),
     "initial": (str, "initial density: a formula in x, or a file"),
     "links": (str, "initial link density: a formula in x and y, or a result's file (default: equilibrium)"),
-    "t_end": (float, "stop at this time (default 20)"),
-    "rtol": (float, "relative error allowed in one step (default 1e-6)"),
+    "t_end": (common.real, "stop at this time (default 20)"),
+    "rtol": (common.real, "relative error allowed in one step (default 1e-6)"),
     "source": (str, "source of particles: a formula in x and t"),
     "link_source": (str, "source of links: a formula in x, y and t"),
     "max_steps": (common.whole, "limit on steps (default 1 million)"),

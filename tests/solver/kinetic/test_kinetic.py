@@ -22,11 +22,13 @@ def test_hopping_solves_match_dense_ones(n):
     (forth, back), b, step = rng.uniform(20, 30, (2, n)), rng.random((n, n)), np.roll(np.eye(n), 1, 0)
     A = (step - np.eye(n)) @ (np.diag(forth) - back[:, None] * step.T)
     x = b.copy()
-    hopping.resolve(forth, back, 0.3, x)
+    factors = np.empty((hopping.FACTORS, n))
+    hopping.factor(forth, back, 0.3, factors)
+    hopping.substitute(factors, x)
     np.testing.assert_allclose(x, np.linalg.solve(0.3 * np.eye(n) - A, b), rtol=1e-12)
     h = np.zeros((n, n))
     for _ in range(10):
-        hopping.relax(forth, back, 0.3, b + b.T, h, np.empty((2, n, n)))
+        hopping.relax(forth, back, 0.3, b + b.T, h, np.empty((2, n, n)), factors)
     np.testing.assert_allclose(0.3 * h - A @ h - h @ A.T, b + b.T, atol=1e-10)
 
 
