@@ -6,9 +6,9 @@ import linkfield as lf
 from linkfield.cli import common
 
 FLAGS: common.Flags = {
-    "D_min": (float, "stop where D falls to this (default: half the threshold)"),
+    "D_min": (common.real, "stop where D falls to this (default: half the threshold)"),
     "pattern": (str, "in 2D, stripes or squares (default: the one that is stable at onset, or else squares)"),
-    "step": (float, "largest distance between points, in log f and log D (default 0.05)"),
+    "step": (common.real, "largest distance between points, in log f and log D (default 0.05)"),
 }
 
 

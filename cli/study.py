@@ -14,8 +14,8 @@ STUDIES = {
     "2d": ("the paper's 2D cases 1 and 5", "2d_Q"),
 }
 FLAGS: common.Flags = {
-    "effort": (float, "multiplies the time at each D, or the number of runs (default 1)"),
-    "workers": (int, "number of processes (default: one for each core)"),
+    "effort": (common.real, "multiplies the time at each D, or the number of runs (default 1)"),
+    "workers": (common.whole, "number of processes (default: one for each core)"),
 }
 
 
