@@ -1,48 +1,54 @@
-"""`branch`: steady states followed in D from onset, by pseudo-arclength continuation."""
+"""`branch`: steady states followed in D from the point where they split off."""
 
 import math
-from collections import defaultdict
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
 
-from linkfield.errors import ConvergenceError, choice, number
+from linkfield.errors import ResolutionWarning, choice, number
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.model.theory import threshold
 from linkfield.runs.results import Result, axes
-from linkfield.steady.gibbs import Gibbs, resample, wave
-from linkfield.steady.hessian import Hessian
-from linkfield.steady.search import first_grid
-from linkfield.steady.stability import examine
+from linkfield.steady import bifurcation
+from linkfield.steady.arclength import FIRST, Event, checked_step, follow
+from linkfield.steady.gibbs import Gibbs
+from linkfield.steady.space import bare, confined
+from linkfield.steady.stability import is_stable
+from linkfield.steady.starts import waves
+from linkfield.steady.tangent import Tangent
 
-_FIRST = 1e-4  # the relative amplitude of the first point, whose D is within about 1e-8 of D_c
-_TOLERANCE = 1e-11
+_WORTH_A_WARNING = 1e-8  # a truncation error that shows in the digits which are printed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Branch(Result):
-    """A curve of steady states, in the order in which it leaves the uniform state.
+    """A curve of steady states, in the order in which it leaves the uniform or the symmetric state.
 
     Attributes
     ----------
     D, Q, energy, stable
         At each point. The folds, which count as unstable, and the point of equal energy are among them.
     amplitude
-        That of the first unstable mode. It is Q unless that mode is a higher one.
+        That of the first unstable mode. On the periodic box it is Q unless that mode is a higher one. With
+        walls or W it is ∫ (f - f_c) φ, for the critical state f_c and its neutral mode φ of variance 1.
+    centre
+        With walls or W, the mean of x.
     folds
         The values of D at which the branch turns back.
     D_equal_energy
-        Where its energy first falls below that of the uniform state at the same D, or None.
+        Where its energy first falls below that of the state that it left, at the same D, or None.
     D_c, mode, pattern
-        Where it starts, with which mode, and in 2D as "stripes" or "squares".
+        Where it starts, with which Fourier mode, and in 2D as "stripes" or "squares". With walls or W there
+        is no such mode, and if no branch splits off, `D_c` is None and the curve is the one from large D.
     """
 
-    D_c: float
-    mode: int | tuple[int, int]
+    D_c: float | None
+    mode: int | tuple[int, int] | None
     pattern: str | None
     D_equal_energy: float | None
     folds: Array = axes("fold")
@@ -51,14 +57,33 @@ class Branch(Result):
     amplitude: Array = axes("point")
     energy: Array = axes("point")
     stable: Array = axes("point")
+    centre: Array | None = axes("point", optional=True)
 
 
-class _Point(NamedTuple):
-    """A steady state, with the unit tangent (du, d log D) of the branch there."""
+class _Start(NamedTuple):
+    """Where a curve begins, and how its points are measured."""
 
-    state: Gibbs
-    du: Array
-    dlog: float
+    origin: Tangent
+    D_min: float
+    amplitude: Callable[[Gibbs], float]
+    events: list[Event[Tangent]]
+    D_c: float | None = None
+    mode: int | tuple[int, int] | None = None
+    pattern: str | None = None
+
+
+class _Row(NamedTuple):
+    """One point of a curve."""
+
+    mark: str
+    D: float
+    Q: float
+    amplitude: float
+    energy: float
+    stable: bool
+    centre: float
+    cells: int
+    truncation: float
 
 
 def branch(
@@ -71,6 +96,8 @@ def branch(
 ) -> Branch:
     """Follow the steady states that leave the uniform one at onset. `model.D` plays no part.
 
+    With walls or W they leave the state that comes down from large D, where that loses stability.
+
     Parameters
     ----------
     D_min
@@ -82,116 +109,130 @@ def branch(
     progress
         Called with the fraction that is done.
     """
-    start = threshold(model)
-    if start.D_c is None or start.mode is None:
-        raise ValueError(f"model has no branch: {start.note}. Choose a potential that attracts")
-    D_min = start.D_c / 2 if D_min is None else number("D_min", D_min)
-    if D_min >= start.D_c and start.kind == "supercritical":
-        raise ValueError(f"D_min = {D_min}: the branch runs down from D_c = {start.D_c:.10g}, so give less")
-    if not 1e-4 <= (step := number("step", step)) <= 0.5:
-        raise ValueError(f"step = {step}: give a value from 0.0001 to 0.5")
-    if model.dim == 2:
-        pattern = choice("pattern", pattern or start.pattern or "squares", ("stripes", "squares"))
-    elif pattern is not None:
+    model.require(
+        "branch",
+        takes=("boundary", "external", "mass"),
+        instead="a branch is not smooth once a free boundary appears. Use onset for the threshold, and "
+        "steady_state at each D with the last state as its guess",
+    )
+    D_min = None if D_min is None else number("D_min", D_min)
+    step = checked_step(step)
+    if pattern is not None and model.dim == 1:
         raise ValueError(f"pattern = {pattern!r} is for dim = 2: leave it out")
+    if pattern is not None:
+        choice("pattern", pattern, ("stripes", "squares"))
+    plain, offset = bare(model)
+    start = (_confined_start if confined(plain) else _free_start)(plain, D_min, pattern)
 
-    bare, k = model.replace(D=0.0), np.ravel(start.mode)
-    shape = first_grid(bare)
-    seed = wave((shape[0], 1) if pattern == "stripes" and not k[1] else shape, k)
-    if pattern == "squares":
-        seed = seed + wave(shape, [-k[1], k[0]])
-    rows, marked, end = [], defaultdict[str, list[float]](list), "D_min"
-    for state, mark in _follow(Gibbs(bare, start.D_c, 0 * seed), seed, D_min, step):
-        amplitude = 2 * float(np.mean(state.departure * wave(state.u.shape, k))) / model.volume
-        if amplitude <= 0:  # it has met another branch, and would come back as its own mirror image
-            end = "another branch"
-            break
-        holds = mark != "fold" and examine(state, shape[0], "verdict").stable
-        rows.append((state.D, state.Q, amplitude, state.energy, holds))
-        marked[mark].append(state.D)
-        if progress and state.D < start.D_c and D_min < start.D_c:
-            progress(min(1.0, math.log(start.D_c / state.D) / math.log(start.D_c / D_min)))
-    D, Q, amplitudes, energy, stable = map(np.array, zip(*rows, strict=True))
+    rows = list(_rows(start, step, progress))
+    if start.D_c is not None and start.D_min >= start.D_c and len(rows) == 1:
+        raise _too_high(start.D_min, start.D_c)
+    stats: dict[str, float | str] = {"points": len(rows), "cells": rows[-1].cells}
+    stats["ended_at"] = "D_min" if start.D_min >= rows[-1].D else "another branch"
+    if confined(plain):
+        stats["truncation"] = truncation = max(row.truncation for row in rows)
+        if truncation > _WORTH_A_WARNING:
+            message = f"the largest grid holds the states of this branch only to about {truncation:.0e}"
+            warnings.warn(message, ResolutionWarning, stacklevel=2)
     return Branch(
-        model=model, settings={"D_min": D_min, "pattern": pattern, "step": step},
-        stats={"points": len(D), "cells": len(state.u), "ended_at": end},
-        D_c=start.D_c, mode=start.mode, pattern=pattern, D_equal_energy=next(iter(marked["equal"]), None),
-        folds=np.array(marked["fold"]), D=D, Q=Q, amplitude=amplitudes, energy=energy, stable=stable,
-    )  # fmt: skip
-
-
-def _follow(flat: Gibbs, seed: Array, D_min: float, step: float) -> Iterator[tuple[Gibbs, str]]:
-    """The states along the branch, each with the name of what happens there, if anything does."""
-    here, length, mark = _advance(_Point(flat, seed / flat.norm(seed), 0.0), _FIRST), 2 * _FIRST, ""
-    yield here.state, mark
-    events: dict[str, Callable[[_Point], float]] = {
-        "fold": lambda point: point.dlog,
-        "equal": lambda point: point.state.excess,
-        "end": lambda point: math.log(point.state.D / D_min),
-    }
-    for _ in range(int(200 / step)):
-        if here.dlog < -1e-9 and here.state.D <= D_min:
-            return
-        try:
-            there = _advance(here, length)
-            turn = here.state.mean(here.du * there.du) + here.dlog * there.dlog
-        except ConvergenceError:
-            turn = 0.0
-        if turn < 0.97:  # or it may have jumped to another branch
-            if (length := length / 2) < 1e-7:
-                break
-            continue
-        finer, truncation = there.state.refine()
-        if not finer.resolves(truncation, _TOLERANCE):
-            shape = finer.u.shape
-            here = _Point(here.state.at(resample(here.state.u, shape)), resample(here.du, shape), here.dlog)
-            continue
-        # Stop at the first event. A change of sign in round-off, as at a tricritical point, is none.
-        last, mark, reach = mark, "", length
-        for name, noise in (("fold", 1e-9), ("equal", here.state.noise), ("end", 0.0)):
-            before, after = events[name](here), events[name](there)
-            if name != last and before * after < 0 and abs(before) > noise and (name == "fold" or before > 0):
-                reach = _locate(events[name], here, reach, before, after)
-                there, mark = _advance(here, reach), name
-        if mark == "end":
-            yield there.state.at(there.state.u, D_min), mark
-            return
-        yield there.state, mark
-        here, length = there, min(step, (3 if length < step / 10 else 1.5) * length)
-    raise ConvergenceError(
-        f"the branch could not be followed past D = {here.state.D:.10g}: raise D_min, or change step"
+        model=model,
+        settings={"D_min": start.D_min, "pattern": start.pattern, "step": step},
+        stats=stats,
+        D_c=start.D_c,
+        mode=start.mode,
+        pattern=start.pattern,
+        D_equal_energy=next((row.D for row in rows if row.mark == "equal"), None),
+        folds=np.array([row.D for row in rows if row.mark == "fold"]),
+        D=np.array([row.D for row in rows]),
+        Q=np.array([row.Q for row in rows]),
+        amplitude=np.array([row.amplitude for row in rows]),
+        energy=np.array([row.energy for row in rows]) + offset,
+        stable=np.array([row.stable for row in rows]),
+        centre=np.array([row.centre for row in rows]) if confined(plain) else None,
     )
 
 
-def _locate(
-    event: Callable[[_Point], float], here: _Point, reach: float, before: float, after: float
-) -> float:
-    """The distance from `here` at which a function of the point vanishes."""
-    known = {0.0: before, reach: after}
-    return float(optimize.brentq(lambda s: known.get(s) or event(_advance(here, s)), 0, reach, xtol=1e-13))
+def _rows(start: _Start, step: float, progress: Callable[[float], None] | None) -> Iterator[_Row]:
+    """Measure the points of a curve, until it ends or meets another."""
+    D_top = start.origin.D
+    first = 0 if start.D_c is None else FIRST
+    for point, mark in follow(start.origin, start.D_min, step, start.events, first):
+        state = point.state.at(point.state.u, start.D_min) if mark == "end" else point.state
+        amplitude = start.amplitude(state)
+        if start.D_c is not None and amplitude <= 0:  # it would come back as its own mirror image
+            return
+        yield _Row(
+            mark=mark,
+            D=state.D,
+            Q=state.Q,
+            amplitude=amplitude,
+            energy=state.energy,
+            stable=mark != "fold" and is_stable(state),
+            centre=state.centre[0] if state.confined else math.nan,
+            cells=round(state.space.resolution),
+            truncation=point.refinement.truncation if state.confined else 0.0,
+        )
+        if progress and max(state.D, start.D_min) < D_top:
+            progress(min(1.0, math.log(D_top / state.D) / math.log(D_top / start.D_min)))
 
 
-def _advance(origin: _Point, length: float) -> _Point:
-    """The steady state on the plane that is normal to the tangent, `length` ahead."""
-    base, du, dlog = origin
-    state = base.at(base.u + length * du, base.D * math.exp(length * dlog))
-    for _ in range(10):
-        hessian = Hessian(state.V, state.p, state.u)
-        residual = state.norm(hessian.project(state.defect))
-        done = residual <= 10 * state.noise + 1e-13 * state.amplitude**3
-        along = hessian.solve(state.felt, (1e-10 if done else 1e-5) * state.amplitude)  # du/d(log D)
-        along -= state.mean(along)
-        slope = base.mean(du * along) + dlog
-        if done:
-            scale = math.copysign(math.hypot(state.norm(along), 1), slope)
-            return _Point(state, along / scale, 1 / scale)
-        across = hessian.solve(-state.defect, max(1e-5 * residual, state.noise))
-        shift = -base.mean(du * across) / slope
-        change = across + shift * along
-        if not state.norm(change) + abs(shift) < 1e-6 + 2 * max(length, _FIRST):
-            break
-        state = state.at(state.u + change, state.D * math.exp(shift))
-    raise ConvergenceError(
-        f"the branch could not be followed past D = {base.D:.10g}, where resonant modes may be at their "
-        "threshold together: change the model a little, or give steady_state a guess"
+def _too_high(D_min: float, D_c: float) -> ValueError:
+    return ValueError(f"D_min = {D_min}: the branch runs down from D_c = {D_c:.10g}, so give less")
+
+
+def _free_start(model: Model, D_min: float | None, pattern: str | None) -> _Start:
+    """The uniform state at its threshold, on the cell of the pattern that leaves it."""
+    onset = threshold(model)
+    if onset.D_c is None or onset.mode is None:
+        raise ValueError(f"model has no branch: {onset.note}. Choose a potential that attracts")
+    if D_min is not None and D_min >= onset.D_c and onset.kind == "supercritical":
+        raise _too_high(D_min, onset.D_c)
+    k = tuple(np.ravel(onset.mode).tolist())
+    if model.dim == 2:
+        pattern = pattern or onset.pattern or "squares"
+    seed = waves(model, onset.D_c, k, (-k[1], k[0])) if pattern == "squares" else waves(model, onset.D_c, k)
+    flat = seed.at(0 * seed.u)
+    du = seed.u - flat.mean(seed.u)
+    return _Start(
+        origin=Tangent(flat, du / flat.norm(du), 0.0),
+        D_min=D_min or onset.D_c / 2,
+        amplitude=lambda state: state.amplitude_of(k).real,
+        events=[Event("equal", lambda point: point.state.excess, lambda point: point.state.noise)],
+        D_c=onset.D_c,
+        mode=onset.mode,
+        pattern=pattern,
+    )
+
+
+def _confined_start(model: Model, D_min: float | None, pattern: str | None) -> _Start:
+    """The state at which the one from large D loses stability; or that one itself, if it does not."""
+    points, D_engaged, critical = bifurcation.descend(model, D_min)
+    if critical is None:
+        if pattern is not None:
+            raise ValueError(f"pattern = {pattern!r}: no branch splits off in this model, so leave it out")
+        if D_min is None and D_engaged is None:
+            raise ValueError(
+                "no branch splits off in this model, and no attraction sets a scale for D: give D_min, to "
+                "follow its one steady state down to there"
+            )
+        D_min = D_min or (D_engaged or 0) / 4
+        D_max = 2 * max(D_engaged or 0, 2 * D_min)
+        origin = next((a for a, b in pairwise(points) if D_max > b.D), points[-1])
+        return _Start(origin, D_min, lambda _: 0.0, [])
+
+    mode, pattern = bifurcation.critical_mode(critical, pattern)
+
+    def amplitude(state: Gibbs) -> float:
+        return model.mass * (state.mean(critical.space.carry(mode, state.space)) - critical.mean(mode))
+
+    def excess(point: Tangent) -> float:
+        return bifurcation.rival_excess(critical, point.state)
+
+    return _Start(
+        origin=Tangent(critical.moved(critical.space.folded(mode)), mode, 0.0),
+        D_min=D_min or critical.D / 2,
+        amplitude=amplitude,
+        events=[Event("equal", excess, lambda point: 100 * point.state.noise)],
+        D_c=critical.D,
+        pattern=pattern,
     )

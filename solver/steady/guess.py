@@ -3,70 +3,143 @@
 import cmath
 import math
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.runs.results import Result
-from linkfield.steady.gibbs import EPS, Gibbs, component, forward, grid_shape, modes, resample
-from linkfield.steady.newton import TOLERANCE, Outcome, converge, newton
+from linkfield.steady.fourier import Fourier, first_cells, forward
+from linkfield.steady.gibbs import Gibbs
+from linkfield.steady.lattice import Lattice
+from linkfield.steady.newton import LOOSE, TOLERANCE, Outcome, converge, newton
+from linkfield.steady.panels import Panels
+from linkfield.steady.profiles import linear_averages
+from linkfield.steady.space import EPS, is_even
+from linkfield.steady.starts import symmetric
+
+_SAMPLES = {1: 4096, 2: 256}  # the least cells on which a formula is read
+_PRESENT = 1e-9  # the weight, relative to the mean, from which a mode of a guess is meant
+_HELD = 1e-2  # the share of a guess that its grid may miss
+_FINEST = 8  # that grid, relative to the coarsest: a guess with jumps is never held
+_FAR = 0.3  # the distance from a guess, relative to its own spread, at which Newton's method may have strayed
+_NEARER = 0.7  # the share of the distance downhill that Newton's answer must then stay within
+_FLAT = 0.02  # the range of u within which a guess asks for the uniform state
 
 
-def guessed(model: Model, guess: Any, coarsest: int) -> tuple[Array, int]:
-    """A guess on the coarsest grid that holds it, and how often it repeats in the box."""
+def sampled(model: Model, guess: grid.Density | Result) -> Array:
+    """A guess at the cell centres of some grid."""
     if isinstance(guess, Result):
         if (f := getattr(guess, "density", None)) is None:
             raise ValueError(f"guess has no density: give a result that has one, not {type(guess).__name__}")
-        guess = f / (f.mean() * model.volume)
-    is_shape = isinstance(guess, str) or callable(guess)
-    n = max(4 * coarsest, 4096 if model.dim == 1 else 256) if is_shape else grid.cell_count(None, guess)
-    f = grid.density(model, n, guess, "guess")
-    if model.dim == 2 and np.ptp(f, axis=1).max() <= 1e-13 * f.max():
-        f = f[:, :1]
-    present = abs(forward(f)) > 1e-9 * f.sum()
-    repeats = math.gcd(*(int(j) for k in np.broadcast_arrays(*modes(f.shape)) for j in np.unique(k[present])))
-    shape = grid_shape(max(coarsest, 6 * repeats), f.shape)
-    while shape[0] < min(n, 8 * coarsest):
-        if np.std(resample(resample(f, shape), f.shape) - f) <= 1e-2 * f.std():
-            break
-        shape = grid_shape(1.3 * shape[0], shape)
-    return resample(f, shape), repeats or 1
+        guess = f * (model.mass / (f.mean() * model.volume))
+    if isinstance(guess, str) or callable(guess):
+        cells = max(_SAMPLES[model.dim], 0 if model.walls else 4 * first_cells(model))
+    else:
+        cells = grid.cell_count(None, guess)
+    return grid.density(model, cells, guess, "guess")
 
 
-def nearest(model: Model, D: float, f: Array, repeats: int, cells: int, work: Counter[str]) -> Outcome:
-    """Newton's method from f. If that goes far, go downhill instead, unless that goes much farther."""
-    floor = max(-2 * f.min(), 1e-12 * f.max())  # it covers the ripples of interpolation
-    start = Gibbs(model, D, np.log(np.maximum(f, floor)), repeats)
+def start_from(model: Model, D: float, f: Array) -> Gibbs:
+    """A guess on the coarsest grid that holds it, in a space that keeps its symmetries."""
+    space: Panels | Fourier
+    if model.walls:
+        space = Panels.first(model)
+        p = linear_averages(model, f, np.append(0, np.cumsum(space.widths)) - model.L)
+    else:
+        space, p = _on_its_cell(model, f)
+    p = np.maximum(p, max(-2 * p.min(), 1e-12 * p.max()))  # this covers the ripples of interpolation
+    for axis in range(p.ndim):  # the logarithm would enlarge the round-off in a symmetry
+        if is_even(p, axis, _PRESENT):
+            p = (p + np.flip(p, axis)) / 2
+    p /= space.mean(p)
+    u = np.log(p) if model.m == 1 else np.expm1((model.m - 1) * np.log(p)) / (model.m - 1)
+    start = symmetric(space, D, u)
+    if start.confined:
+        return min(start, start.settled(), key=lambda state: state.norm(state.defect))
+    return start
+
+
+def _on_its_cell(model: Model, f: Array) -> tuple[Fourier, Array]:
+    box = Fourier.box(model, len(f))
+    space = Fourier.cell(model, box.lattice if model.external is not None else _lattice(box, f))
+    finest = min(len(f), _FINEST * first_cells(model))
+    while space.resolution < finest and np.std(space.carry(box.carry(f, space), box) - f) > _HELD * f.std():
+        space = Fourier.cell(model, space.lattice, 1.3 * space.resolution)
+    return space, box.carry(f, space)
+
+
+def _lattice(box: Fourier, f: Array) -> Lattice:
+    """The least lattice that holds the modes of f."""
+    present = abs(forward(f)) > _PRESENT * f.sum()
+    present.flat[0] = False
+    missing = np.array([k[present] for k in np.broadcast_arrays(*box.wave_vectors)])
+    lattice = Lattice.spanned([missing[:, 0]]) if missing.size else box.lattice
+    while (missing := missing[:, ~lattice.indices(list(missing))[1]]).size:
+        lattice = Lattice.spanned([*lattice.basis, missing[:, 0]])
+    return lattice
+
+
+def nearest(start: Gibbs, work: Counter[str]) -> Outcome:
+    """Newton's method from a guess. If that goes far, go downhill instead, unless that goes much farther."""
+    if start.vacuum:  # only the energy tells whether a move of the free boundary went too far
+        return converge(start, TOLERANCE, True, work)
 
     def distance(outcome: Outcome) -> float:
         state = outcome.state
-        unasked = state.range == 0 and state.V.min() < -1 and start.range > 0.02  # uniform and unstable
-        if unasked or not outcome.converged:
+        if not outcome.converged or (state.uniform and _unasked(start)):
             return math.inf
-        return float(np.std(resample(state.p, f.shape) - start.p))
+        return math.sqrt(start.space.mean((state.space.carry(state.p, start.space) - start.p) ** 2))
 
-    # First find the shape that is steady at this amplitude for some D, or Newton's method may lose it.
-    shaped, converged, _ = newton(start, 1e-2, False, 8, work, hold=True)
-    best = converge(shaped if converged else start, 1e-3, False, work, steps=40)
-    if distance(best) > 0.3 * start.p.std():
-        relaxed = converge(start, 1e-3, True, work)
+    best = converge(_shaped(start, work), LOOSE, False, work, steps=40)
+    if distance(best) > _FAR * start.spread:
+        relaxed = converge(start, LOOSE, True, work)
         strayed = len({math.hypot(*k) for state in (start, best.state) for k in state.leading[:1]}) > 1
-        if strayed or distance(best) >= 0.7 * distance(relaxed):
+        if strayed or distance(best) >= _NEARER * distance(relaxed):
             best = relaxed
-    outcome = converge(best.state, TOLERANCE, False, work, cells)
-    return outcome if outcome.converged else converge(best.state, TOLERANCE, True, work, cells)
+    outcome = converge(best.state, TOLERANCE, False, work)
+    return outcome if outcome.converged else converge(best.state, TOLERANCE, True, work)
 
 
-def placed(state: Gibbs, guess: Array | None) -> Gibbs:
-    """Undo the iterations' drift: give the leading modes the guess's phases, or else put a peak at 0."""
-    angles = []
-    for k in state.leading:
-        own = component(state.departure, k)
-        if guess is None:
-            angles.append(-cmath.phase(own))
-        else:  # up to a sign, and only if the guess has this mode
-            wanted = component(guess - guess.mean(), k)
-            angles.append(cmath.phase((wanted / own) ** 2) / 2 * (abs(wanted) > 1e-3 * guess.std()))
-    return state.turned(angles) if max(map(abs, angles), default=0) > 8 * EPS else state
+def _unasked(start: Gibbs) -> bool:
+    """Whether the uniform state is unstable within the symmetry of a guess that is not nearly uniform."""
+    space = start.space
+    return isinstance(space, Fourier) and space.multiplier.min() < -start.T and start.range > _FLAT
+
+
+def _shaped(start: Gibbs, work: Counter[str]) -> Gibbs:
+    """The shape that is steady at this amplitude for some D. From any other, Newton's method may lose it."""
+    if start.confined:
+        return start
+    shaped, converged, _ = newton(start, 1e-2, False, 8, work, hold=True)
+    return shaped if converged else start
+
+
+def placed(state: Gibbs, guess: Gibbs | None) -> Gibbs:
+    """Undo the iterations' drift: give the leading modes the guess's phases, or else put a peak at 0.
+
+    Without a guess, a confined state that has a mirror image lies on the positive side.
+    """
+    state = state.moved(state.space.unfolded())
+    space = state.space
+    if state.confined and guess is None:
+        for axis, centre in enumerate(state.centre):
+            if centre < 0 and (space.W is None or is_even(space.W, axis)):
+                state = state.at(np.flip(state.u, axis))
+    angles = [_turn(state, guess, k) for k in state.leading]
+    if not isinstance(space, Fourier) or max(map(abs, angles), default=0) <= 8 * EPS:
+        return state
+    shift = np.linalg.lstsq(np.array(state.leading, dtype=float), angles)[0]
+    phase = sum(a * k for a, k in zip(shift, space.wave_vectors, strict=True))
+    return state.at(space.filtered(state.u, np.exp(1j * phase)))
+
+
+def _turn(state: Gibbs, guess: Gibbs | None, k: tuple[int, ...]) -> float:
+    """The angle by which the mode k has to turn."""
+    own = state.space.component(state.departure, k)
+    if guess is None:
+        return -cmath.phase(own)
+    wanted = guess.space.component(guess.departure, k)
+    if abs(wanted) <= LOOSE * guess.spread:  # the guess does not have this mode
+        return 0.0
+    return cmath.phase((wanted / own) ** 2) / 2  # up to a sign

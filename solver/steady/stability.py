@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -12,10 +11,22 @@ from numpy.typing import ArrayLike
 from linkfield.errors import number
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
-from linkfield.steady.gibbs import Gibbs, Shape, backward, coefficients, forward
-from linkfield.steady.hessian import Hessian, ritz
+from linkfield.steady.fourier import Bloch, Fourier, Sampled, backward, first_cells
+from linkfield.steady.gibbs import Gibbs
+from linkfield.steady.hessian import Hessian
+from linkfield.steady.space import bare, confined
 
-Goal = Literal["verdict", "lowest", "gap"]  # how much of a Spectrum must be accurate
+# How much of a Spectrum must be accurate: its sign, its lowest value, that and the gap, or all the digits
+# of the lowest.
+Goal = Literal["verdict", "lowest", "gap", "digits"]
+
+_ROUND_OFF = 1e-13  # in an eigenvalue
+_BLUR = 10  # how far a defect in the equation may move an eigenvalue, per unit
+_MOST_BLUR = 1e-2  # an eigenvalue below minus this is negative, however inaccurate the density is
+_FREE_BOUNDARY = 2e-3  # the error of an eigenvalue when the response has a jump or a pole between nodes
+_MISPLACED = 0.1  # the share of the mass beyond which a density is not steady on any grid
+_FIRST_LOOK = 6  # Lanczos steps
+_WORTH_COARSENING = 2**10  # the nodes beyond which a verdict is tried on a coarser grid first
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +39,7 @@ class Stability:
         False if some perturbation grows. A margin that cannot be told from 0 counts as stable.
     margin
         The least second variation of the free energy over perturbations g of mass 0 with ∫ g²/f = 1,
-        translations set aside. For the uniform state it is the least D + V_hat.
+        translations set aside. For the uniform state it is the least D + mass V_hat.
     perturbation
         The g that has it, scaled so that the largest |g|/f is 1.
     """
@@ -39,12 +50,17 @@ class Stability:
 
 
 class Spectrum(NamedTuple):
-    """The low end of the Hessian's spectrum, in units of D."""
+    """The low end of the Hessian's spectrum."""
 
-    stable: bool
     lowest: float
     gap: float  # the eigenvalue nearest to 0, in size
-    direction: Callable[[], Array]  # the change of log p for the lowest
+    slack: float  # how far either may be off
+    direction: Callable[[], Array]  # the change of u for the lowest, without mirrors
+    wave: Bloch | None = None  # its class, if it does not repeat with the state
+
+    @property
+    def stable(self) -> bool:
+        return self.lowest > -self.slack
 
 
 def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stability:
@@ -59,15 +75,20 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     kernel
         The convolution for which it is steady, as in `evolve`.
     """
+    instead = "values on a grid do not locate a free boundary. Pass them to steady_state, and read .stable"
+    model.require("stability", takes=("boundary", "external", "mass"), instead=instead)
+    if model.D == 0:
+        raise ValueError(f"stability does not support D = 0: {instead}")
     D = number("D", model.D)
     cells = grid.cell_count(None, density)
     f = grid.density(model, cells, density, "density")
     symbol = grid.symbol(model, cells, kernel)
-    gibbs = np.exp(((felt := grid.convolve(symbol, f)).min() - felt) / D)
-    if (distance := abs(gibbs / gibbs.sum() - f / f.sum()).sum() / 2) > 0.1:
+    potential = grid.convolve(symbol, f) + grid.external(model, cells)
+    gibbs = np.exp((potential.min() - potential) / D)
+    if (distance := abs(gibbs / gibbs.sum() - f / f.sum()).sum() / 2) > _MISPLACED:
         raise ValueError(
-            f"density is not steady for this model: {distance:.0%} of its mass is not where exp(-V*f/D) puts "
-            "it. Pass it to steady_state as the guess, whose result has .stable"
+            f"density is not steady for this model: {distance:.0%} of its mass is not where "
+            "exp(-(W + V*f)/D) puts it. Pass it to steady_state as the guess, whose result has .stable"
         )
     found = examine_density(model, f, symbol, "lowest")
     change = found.direction()
@@ -75,56 +96,87 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
 
 
+def verdict(model: Model, f: Array, symbol: Array) -> bool | None:
+    """Whether a nearly steady density on a grid is stable. None where it may have a free boundary."""
+    return None if model.degenerate else examine_density(model, f, symbol).stable
+
+
 def examine_density(model: Model, f: Array, symbol: Array, goal: Goal = "verdict") -> Spectrum:
     """The spectrum of a density that is nearly steady. Its distance from steady blurs the eigenvalues."""
-    V, p = symbol / (model.volume * model.D), f * (f.size / f.sum())
-    V.flat[0] = 0
-    felt = backward(V * forward(p), p.shape)
-    xi = np.log(np.maximum(p, 1e-300)) + felt
-    blur = math.sqrt(np.vdot(p, (xi - np.vdot(p, xi) / p.size) ** 2) / p.size)
-    return _spectrum(V, p, felt, min(10 * blur, 1e-2), goal)
+    space = Sampled(bare(model).model, len(f), symbol)
+    p = f * (f.size / f.sum())
+    potential = (space.felt(p) + (0 if space.W is None else space.W)) / model.D
+    xi = np.log(np.maximum(p, 1e-300)) + potential
+    blur = math.sqrt(space.mean(p * (xi - space.mean(p * xi)) ** 2))
+    slack = min(_BLUR * blur, _MOST_BLUR) + _ROUND_OFF
+    if p.min() == p.max() and not confined(space.model):
+        return _of_uniform(space, model.D, slack)
+    hessian = Hessian(space.felt, p / model.D, space.weights, space.translations(potential))
+    return _of(hessian, space.probe(), slack, goal)
 
 
-def examine(state: Gibbs, across: int, goal: Goal) -> Spectrum:
-    """The spectrum of a steady state. Stripes get `across` cells along their length."""
-    shape = tuple(n if n > 1 else across for n in state.u.shape)
-    p, u = (np.broadcast_to(values, shape) for values in (state.p, state.u))
-    slack = 10 * (state.norm(state.defect) + state.noise) / (state.amplitude or 1)
-    V = coefficients(state.model, shape) / state.D
-    if goal != "gap" or (shape == state.u.shape and state.repeats == 1):
-        return _spectrum(V, p, u, slack, goal)
-    gap = _spectrum(state.V, state.p, state.u, slack, goal).gap  # the error shares the state's symmetry
-    return _spectrum(V, p, u, slack, "lowest")._replace(gap=gap)
+def examine(state: Gibbs, goal: Goal) -> Spectrum:
+    """The spectrum of a steady state on the whole box. The gap is that within its own symmetry."""
+    space = state.space
+    if state.uniform:
+        return _of_uniform(Fourier.box(state.model, first_cells(state.model)), state.T, _ROUND_OFF)
+    whole = state.moved(space.unfolded())
+    slack = _slack(whole)
+    own_goal = "lowest" if goal == "gap" and whole is not state else goal
+    found = _of(whole.hessian(), whole.space.probe(), slack, own_goal)
+    if own_goal != goal:
+        found = found._replace(gap=_of(state.hessian(), space.probe(), slack, goal).gap)
+    if isinstance(space, Fourier):
+        response = np.array([whole.response / whole.T] * 2)
+        for wave in space.classes():
+            if goal == "verdict" and not found.stable:
+                break
+            bound = 1 + response.max() * min(wave.multiplier.min(), 0)
+            if bound < (0 if goal == "verdict" else found.lowest):
+                hessian = Hessian(wave.felt, response, whole.space.weights, conserving=False)
+                other = _of(hessian, wave.probe(), slack, "verdict" if goal == "verdict" else "lowest")
+                if other.lowest < found.lowest:
+                    found = other._replace(gap=found.gap, wave=wave)
+    return found
 
 
-def _spectrum(V: Array, p: Array, profile: Array, slack: float, goal: Goal) -> Spectrum:
-    """Run Lanczos until the goal is met. An eigenvalue above -slack does not count as negative."""
-    slack += 1e-13
-    if p.min() == p.max():  # the Fourier modes are the eigenvectors
-        values, wave = 1 + V.ravel()[1:], np.zeros(V.shape)
-        wave.flat[1 + values.argmin()] = p.size / 2
-        lowest = float(values.min())
-        return Spectrum(lowest > -slack, lowest, float(abs(values).min()), lambda: backward(wave, p.shape))
-    hessian = Hessian(V, p, profile)
-    # Only the modes with V_hat < 0 can lower the energy, so start mostly in them.
-    start = backward((np.minimum(V, 0) - 1e-3 * abs(V) - 1e-9) * _random(p.shape), p.shape)
-    basis, diagonal, beside, due = np.zeros((1, len(hessian.root))), [1.0], [0.0], 6
-    for basis, diagonal, beside in hessian.lanczos(hessian.weigh(start)):
-        if len(basis) == due:
-            values, vectors = ritz(diagonal, beside)
-            needed = np.where(values < 0.5, 1e-4 * abs(values) + slack / 10, 1e-3)
-            settled = beside[-1] * abs(vectors[-1]) < needed
+def is_stable(state: Gibbs) -> bool:
+    """The verdict alone. Half the grid gives it, unless the lowest eigenvalue is within that grid's error."""
+    if state.u.size > _WORTH_COARSENING and (coarse := state.space.coarser(2)).shape < state.space.shape:
+        found = examine(state.moved(coarse), "verdict")
+        if abs(found.lowest) > _BLUR * found.slack:
+            return found.stable
+    return examine(state, "verdict").stable
+
+
+def _slack(state: Gibbs) -> float:
+    error = state.norm(state.defect) + state.noise + (0 if state.analytic else state.tail)
+    slack = _BLUR * error / state.amplitude + _ROUND_OFF
+    return max(slack, _FREE_BOUNDARY) if state.vacuum else slack
+
+
+def _of_uniform(space: Fourier, T: float, slack: float) -> Spectrum:
+    """The Fourier modes are the eigenvectors."""
+    values = 1 + space.multiplier.ravel()[1:] / T
+    wave = np.zeros(space.multiplier.shape)
+    wave.flat[1 + values.argmin()] = math.prod(space.shape) / 2
+    return Spectrum(float(values.min()), float(abs(values).min()), slack, lambda: backward(wave, space.shape))
+
+
+def _of(hessian: Hessian, probe: Array, slack: float, goal: Goal) -> Spectrum:
+    """Run Lanczos until the goal is met. The error of a Ritz value is about the square of its residual."""
+    due = _FIRST_LOOK
+    for space in hessian.lanczos(hessian.weigh(probe)):
+        if len(space.basis) == due:
+            values, vectors = space.ritz()
+            # From 1/2 up, the eigenvalues crowd towards 1 and decide nothing.
+            needed = np.where(values < 0.5, 1e-4 * abs(values) + slack / _BLUR, 1e-3)
+            settled = space.beside[-1] * abs(vectors[-1]) < (1e-10 if goal == "digits" else needed)
             proven = goal == "verdict" and values[0] < -slack  # Ritz values only fall
             if proven or (settled[0] and (goal != "gap" or settled[abs(values).argmin()])):
                 break
             due += max(2, due // 4)
     else:
-        values, vectors = ritz(diagonal, beside)
+        values, vectors = space.ritz()
     lowest, gap = float(values[0]), float(abs(values).min())
-    return Spectrum(lowest > -slack, lowest, gap, lambda: hessian.lift(vectors[:, 0] @ basis, 0.0))
-
-
-@lru_cache(maxsize=4)
-def _random(shape: Shape) -> Array:
-    """The transform of a fixed field that has no symmetry."""
-    return forward(np.random.default_rng(0).standard_normal(shape))
+    return Spectrum(lowest, gap, slack, lambda: hessian.lift(vectors[:, 0] @ space.basis, 0.0))

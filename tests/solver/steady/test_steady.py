@@ -185,7 +185,6 @@ def test_a_large_grid_needs_no_matrix():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: lf.steady_state(M1.replace(D=0)), "D = 0"),
         (lambda: lf.steady_state(M1, "cos(x)"), "guess is negative"),
         (lambda: lf.steady_state(M1, np.ones(9)), "guess has mass 6"),
         (lambda: lf.steady_state(M1, 0.3), "guess has shape"),

@@ -1,0 +1,130 @@
+"""With walls or W: the steady state that comes down from large D, and the D at which it loses stability."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+
+from linkfield.errors import ConvergenceError
+from linkfield.model import Model
+from linkfield.model.potential import Array
+from linkfield.steady import tangent
+from linkfield.steady.arclength import LONGEST, follow
+from linkfield.steady.gibbs import Gibbs
+from linkfield.steady.newton import TOLERANCE, converge, newton
+from linkfield.steady.space import EPS, is_even
+from linkfield.steady.stability import examine
+from linkfield.steady.starts import first_space, symmetric
+from linkfield.steady.tangent import Tangent
+
+_HOT = 4  # D over the size of V at which the state is unique and far from any instability
+_SPAN = 1e-9  # the least D that is searched, relative to that
+_ENGAGED = 0.5  # the lowest eigenvalue at which the attraction matters; on the periodic box, at D = 2 D_c
+_STILL_FALLING = 0.98  # the lowest eigenvalue over that of the point before
+_NEUTRAL = 1e-8  # an eigenvalue that only creeps to 0, as for a cluster that no longer feels the walls
+_DEEPEST = 1e4  # without any attraction, the search ends at this range of u
+
+
+class Descent(NamedTuple):
+    """The points on the way down, the D at which the attraction came to matter, and the critical state."""
+
+    points: list[Tangent]
+    D_engaged: float | None
+    critical: Gibbs | None
+
+
+def descend(model: Model, D_min: float | None) -> Descent:
+    """Follow the symmetric state from large D, in long steps, until it turns unstable or clearly will not."""
+    space = first_space(model)
+    D_top = max(_HOT * space.strength, 0 if space.W is None else float(np.ptp(space.W)), 2 * (D_min or 0))
+    if not model.interacts and space.W is None:
+        raise ValueError("model has no branch: the uniform state is stable for every D. Give it V or W")
+    top = _solved(symmetric(space, D_top, np.zeros(space.shape)))
+    points: list[Tangent] = []
+    D_engaged, last_stable = None, None
+    before = math.inf
+    try:
+        for point, mark in follow(Tangent(top, 0 * top.u, -1.0), _SPAN * D_top, LONGEST, first=0):
+            points.append(point)
+            found = examine(point.state, "lowest")
+            if mark == "fold" or point.dlog > 0:  # its own folds change the stability too
+                last_stable = None
+                continue
+            if found.lowest > found.slack:
+                last_stable = point
+            elif not found.stable and last_stable is not None:
+                return Descent(points, D_engaged, _critical(last_stable, point))
+            if found.lowest < _ENGAGED:
+                D_engaged = D_engaged or point.D
+            hopeful = _NEUTRAL < found.lowest < _STILL_FALLING * before
+            past = point.state.range > _DEEPEST if D_engaged is None else D_engaged / 4 > point.D
+            if past and not hopeful and (D_min or math.inf) > point.D:
+                break
+            before = found.lowest
+    except ConvergenceError:  # too sharp to go on: if the branch has to reach so far, it will say so
+        if not points:
+            raise
+    return Descent(points, D_engaged, None)
+
+
+def _solved(start: Gibbs) -> Gibbs:
+    state, converged, _ = converge(start, tangent.TOLERANCE, False, Counter())
+    if not converged:
+        raise ConvergenceError(
+            f"the symmetric state was lost at D = {start.D:.10g}: give steady_state a guess"
+        )
+    return state
+
+
+def _critical(stable: Tangent, unstable: Tangent) -> Gibbs:
+    """The state between two points at which the lowest eigenvalue is 0."""
+    base, slope = unstable.state, unstable.du / unstable.dlog
+    if not base.space.large:  # the branch's own grid is good to eleven digits only
+        finer = unstable.refinement.finer
+        base, slope = (
+            (finer, base.space.carry(slope, finer.space)) if not finer.space.large else (base, slope)
+        )
+
+    def solved(D: float) -> Gibbs:
+        predicted = base.at(base.u + (1 - base.D / D) * slope, D)  # linear in 1/D, as W/D is
+        return newton(predicted, TOLERANCE, False, 40, Counter()).state
+
+    def lowest(D: float) -> float:
+        return examine(solved(D), "digits").lowest
+
+    return solved(optimize.brentq(lowest, unstable.D, stable.D, xtol=1e-300, rtol=16 * EPS))
+
+
+def critical_mode(state: Gibbs, pattern: str | None) -> tuple[Array, str | None]:
+    """The change of u that is neutral at a critical state, with variance 1, and in 2D its pattern.
+
+    Where several are, it takes one with a parity along each mirror. "squares" adds its image in the diagonal.
+    """
+    W = np.zeros(state.u.shape) if state.space.W is None else state.space.W
+    mode = examine(state, "digits").direction()
+    for axis in range(mode.ndim):
+        if is_even(W, axis) and is_even(state.p, axis, 1e-6):
+            odd = (mode - np.flip(mode, axis)) / 2
+            mode = odd if state.norm(odd) > 1e-3 * state.norm(mode) else (mode + np.flip(mode, axis)) / 2
+    mode = mode / state.norm(mode)
+    if state.mean(mode * sum(state.space.points())) < 0:
+        mode = -mode
+    if mode.ndim == 1:
+        return mode, None
+    paired = np.allclose(W, W.T, rtol=1e-13, atol=0) and abs(state.mean(mode * mode.T)) < 0.5
+    if pattern == "squares" and not paired:
+        raise ValueError(
+            "pattern = 'squares' needs two critical modes at right angles, and this model has one"
+        )
+    if pattern == "stripes" or not paired:
+        return mode, "stripes"
+    return (mode + mode.T) / state.norm(mode + mode.T), "squares"
+
+
+def rival_excess(critical: Gibbs, state: Gibbs) -> float:
+    """The energy of a state above that of the symmetric one, over D. It counts only where that is stable."""
+    if state.D <= critical.D:
+        return -1.0
+    return state.excess - _solved(critical.at(critical.u, state.D)).excess

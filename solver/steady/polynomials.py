@@ -1,0 +1,53 @@
+"""Piecewise polynomials, held by their values at the Gauss nodes of each panel."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from linkfield.model import piecewise
+from linkfield.model.potential import Array
+
+gauss = lru_cache(maxsize=32)(piecewise.gauss)
+
+
+def rule(low: Array | float, high: Array | float, order: int) -> tuple[Array, Array]:
+    """The Gauss nodes and weights of intervals, along a last axis."""
+    nodes, weights = gauss(order)
+    half = np.subtract(high, low)[..., None] / 2
+    return np.add(low, high)[..., None] / 2 + half * nodes, half * weights
+
+
+def lagrange(t: Array, order: int) -> Array:
+    """The Lagrange basis of the Gauss nodes at the points t of [-1, 1], along a last axis."""
+    nodes, weights = gauss(order)
+    apart = t[..., None] - nodes
+    apart[apart == 0] = 1e-100  # the barycentric formula then gives that node's value
+    terms = np.divide((-1.0) ** np.arange(order) * np.sqrt((1 - nodes**2) * weights), apart, out=apart)
+    terms /= terms.sum(axis=-1, keepdims=True)
+    return np.asarray(terms)
+
+
+def local(x: Array, low: Array | float, high: Array | float) -> Array:
+    """x in the coordinate that runs from -1 to 1 over an interval."""
+    return np.asarray(((x - low) - (high - x)) / (high - low))
+
+
+def evaluate(edges: Array, values: Array, x: Array) -> Array:
+    """Interpolate along the first axis of `values`, to a line of points."""
+    order = len(values) // (len(edges) - 1)
+    panel = np.searchsorted(edges[1:-1], x)
+    basis = lagrange(local(x, edges[panel], edges[panel + 1]), order)
+    if values.ndim > 1:  # a plane is one panel
+        return basis @ values
+    return np.asarray(np.einsum("ij,ij->i", basis, values.reshape(-1, order)[panel]))
+
+
+@lru_cache(maxsize=16)
+def last_terms(order: int) -> Array:
+    """The matrix from values to their last coefficients, in Legendre polynomials of mean square 1."""
+    nodes, weights = gauss(order)
+    degrees = np.arange(order - max(3, order // 16), order)  # several, since a symmetry empties every other
+    return np.asarray(
+        legendre.legvander(nodes, order - 1)[:, degrees] * np.sqrt(2 * degrees + 1) * weights[:, None] / 2
+    )

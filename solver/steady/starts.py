@@ -1,0 +1,133 @@
+"""The states from which the search for the lowest energy goes downhill."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from linkfield.model import Model
+from linkfield.model.potential import Array
+from linkfield.steady.fourier import Fourier, first_cells
+from linkfield.steady.gibbs import Gibbs
+from linkfield.steady.lattice import Lattice
+from linkfield.steady.panels import Panels
+from linkfield.steady.space import Space, is_even
+
+_RIVALS = 4  # the modes, or the wells of W, that are tried
+_WEAKEST = 0.3  # mode that is tried, relative to the most unstable
+_WIDTHS = (1 / 6, 1 / 3, 2 / 3, 4 / 3)  # of single clusters, relative to R: springs can form several shells
+_FLOOR = -30  # of u around a cluster
+_CRYSTAL = 4  # from this size of the first mode on, a lattice has less energy than what a cluster decays to
+_TURN = np.array([[-1, math.sqrt(3)], [-math.sqrt(3), -1]]) / 2  # by 120 degrees
+
+
+def first_space(model: Model) -> Panels | Fourier:
+    """The whole box on its coarsest grid."""
+    return Panels.first(model) if model.walls else Fourier.box(model, first_cells(model))
+
+
+def symmetric(space: Space, D: float, u: Array) -> Gibbs:
+    """The state u, in a space that keeps its mirror symmetries."""
+    folded = space.folded(u)
+    return Gibbs(folded, D, space.carry(u, folded))
+
+
+def waves(model: Model, D: float, *vectors: ArrayLike) -> Gibbs:
+    """A sum of cosines, on its own cell."""
+    space = Fourier.cell(model, Lattice.spanned(vectors))
+    return symmetric(space, D, np.sum([space.wave(k) for k in vectors], axis=0))
+
+
+def free_starts(flat: Gibbs, box: Fourier) -> list[Gibbs]:
+    """For the periodic box without W: single clusters, and lattices of the most unstable modes."""
+    model, V = flat.model, box.multiplier.ravel() / flat.T
+    if V.min() >= 0:  # the energy is convex
+        return []
+    vectors = np.reshape(np.broadcast_arrays(*box.wave_vectors), (model.dim, -1)).T
+    sizes, distinct = np.unique(np.sqrt((vectors**2).sum(axis=1)), return_index=True)
+    distinct = distinct[(sizes > 0) & (sizes < box.cells[0] / 3)]
+    values = V[distinct]
+    # While V_hat rises from the first mode on, a mode only splits one cluster into several, at a cost.
+    rising = int(np.argmax(np.append(np.diff(values), -1) < 0))
+    ranked = [i for i in np.argsort(values) if values[i] < _WEAKEST * values.min() and not 0 < i <= rising]
+    modes = [np.sort(abs(k))[::-1] for k in vectors[distinct[ranked[:_RIVALS]]]]
+    lattices = [waves(model, flat.D, *pattern) for k in modes for pattern in _patterns(k)]
+    if model.dim == 2 and modes and values[0] >= 0 and math.hypot(*modes[0]) >= _CRYSTAL:
+        return lattices + [waves(model, flat.D, *triad) for triad in _triads(model, vectors, V)]
+    widths = _WIDTHS[1:2] if V.min() > -2 and rising > 0 else _WIDTHS  # near onset there are no shells
+    return [symmetric(box, flat.D, _cluster(box, [0] * model.dim, width)) for width in widths] + lattices
+
+
+def _patterns(k: Array) -> Iterator[list[Array]]:
+    """The wave vectors of stripes, of squares, and of the nearest that the box comes to hexagons."""
+    yield [k]
+    if len(k) == 2:
+        yield [k, np.array([-k[1], k[0]])]
+        if k[0] > 1:
+            turned = np.rint(k @ _TURN)
+            yield [k, turned, k + turned]
+
+
+def _triads(model: Model, vectors: Array, V: Array) -> list[list[Array]]:
+    """The triangles of wave vectors, in any orientation, whose three modes together are the most unstable."""
+    unstable = vectors[V < _WEAKEST * V.min()]
+    first = np.unique(np.sort(abs(unstable))[:, ::-1], axis=0)
+    around = np.reshape(np.indices((2, 2)), (2, -1)).T
+    second = (np.floor(first @ _TURN)[:, None] + around).reshape(-1, 2)
+    first = np.repeat(first, len(around), axis=0)
+    triangles = np.stack([first, second, first + second], axis=1)
+    _, distinct = np.unique(np.sort((triangles**2).sum(axis=2)), axis=0, return_index=True)
+    triangles = triangles[distinct]
+    together = model.V_hat(triangles[..., 0], triangles[..., 1]).sum(axis=1)
+    return [list(triangle) for triangle in triangles[np.argsort(together)[: 2 * _RIVALS]]]
+
+
+def _cluster(space: Space, centre: Sequence[float], width: float) -> Array:
+    """u for one cluster, whose width is given relative to the range of the potential."""
+    L = space.model.L
+    apart = [x - at for x, at in zip(space.points(), centre, strict=True)]
+    if not space.model.walls:
+        apart = [2 * L / math.pi * np.sin(math.pi / 2 * x / L) for x in apart]
+    well = np.asarray(-sum(x**2 for x in apart) / 2)
+    return np.asarray(np.maximum((well - well.max()) / (width * min(space.model.R, L)) ** 2, _FLOOR))
+
+
+def confined_starts(space: Space, D: float) -> list[Gibbs]:
+    """For walls or W: the uniform density, a cluster in the middle and in each well, and rows of them."""
+    fields = [np.zeros(space.shape)]
+    if space.model.interacts:
+        fields += [_cluster(space, centre, width) for centre in _wells(space) for width in _WIDTHS[::2]]
+        if space.model.dim == 1:
+            fields += _rows(space)
+    starts = [symmetric(space, D, u) for u in fields]
+    return [min(start, start.settled(), key=lambda state: state.excess) for start in starts]
+
+
+def _wells(space: Space) -> list[tuple[float, ...]]:
+    """The middle of the box and the deepest minima of W, without mirror images."""
+    found = [(0.0,) * space.model.dim]
+    if (W := space.W) is None:
+        return found
+    lowest = np.argwhere(W == ndimage.minimum_filter(W, 3, mode="nearest" if space.model.walls else "wrap"))
+    mirrored = [is_even(W, axis) for axis in range(W.ndim)]
+    for node in lowest[np.argsort(W[tuple(lowest.T)], kind="stable")]:
+        centre = []
+        for x, index, mirror in zip(map(np.ravel, space.points()), node, mirrored, strict=True):
+            on_the_mirror = mirror and abs(2 * index + 1 - len(x)) == 1
+            centre.append(0.0 if on_the_mirror else float(abs(x[index]) if mirror else x[index]))
+        if tuple(centre) not in found and len(found) <= _RIVALS:
+            found.append(tuple(centre))
+    return found
+
+
+def _rows(space: Space) -> list[Array]:
+    """The cosines on a line, of more than one period, that lower the energy most."""
+    (x,), L = space.points(), space.model.L
+    halves = range(3, len(x) // 4) if space.model.walls else range(4, len(x) // 2, 2)
+    rows = [np.cos(np.pi / 2 * j * (x / L + 1)) for j in halves]
+    gains = np.array([space.mean(row * space.felt(row)) for row in rows])
+    if gains.argmin() == 0:  # longer waves gain more, and the single clusters stand for them
+        return []
+    return [sign * rows[i] for i in np.argsort(gains)[:_RIVALS] if gains[i] < 0 for sign in (1, -1)]
