@@ -1,16 +1,17 @@
 """Running independent tasks: in this process, in fresh ones, or on any executor."""
 
+import itertools
 import os
 import pickle
 import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 from linkfield import machine
 from linkfield.errors import count
@@ -23,6 +24,10 @@ _START = (
     "from linkfield.runs.parallel import _serve; _serve()"
 )
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
+_TRIES = 2  # the first death of a worker may be no fault of its task's
+_IN_FLIGHT = 4096  # tasks handed over at a time: enough for a large cluster, and quickly taken back
+_POLL = 0.1  # seconds between the calls of `idle`
+_FAREWELL = 0.4  # seconds for which a Dask scheduler is waited for, so that Ctrl-C ends within two
 
 
 def run_tasks(
@@ -37,43 +42,78 @@ def run_tasks(
     which may be a Dask client. Every task gets one BLAS thread, so its numbers do not depend on where it
     runs. `idle` is called ten times a second while others work.
     """
-
     workers = min(machine.usable_cores() if workers is None else count("workers", workers), len(tasks))
-    with ExitStack() as stack:
-        if hasattr(executor, "get_executor"):
-            executor = cast(Any, executor).get_executor(pure=False)
-            stack.callback(cast(Executor, executor).shutdown, wait=False)  # cancels what is left
-        if executor is not None and not hasattr(executor, "submit"):
-            raise ValueError(f"executor = {executor!r}: give a concurrent.futures executor or a Dask client")
-        if executor is not None or workers <= 1:
-            stack.enter_context(_one_thread())  # restores this process's own limits in the end
-        if executor is None and workers <= 1:
+    if executor is None and workers > 1:
+        with _Pool(workers) as pool:
+            yield from _collect(tasks, lambda task: pool.submit(pool.ask, task), _cancel, idle)
+        return
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor = {executor!r}: give a concurrent.futures executor or a Dask client")
+    with _one_thread():  # which restores this process's own limits in the end
+        if executor is None:
             yield from enumerate(map(_attempt, tasks))
-            return
-        pool = stack.enter_context(_Pool(workers)) if executor is None else executor
-        finished: queue.SimpleQueue[tuple[int, Future[Any]]] = queue.SimpleQueue()
-        for index, task in enumerate(tasks):
-            try:
-                future = pool.submit(pool.ask if isinstance(pool, _Pool) else _attempt, task)
-            except Exception as error:  # such as a pool that an earlier task has broken
-                (future := Future()).set_exception(error)
-            stack.callback(future.cancel)
-            future.add_done_callback(partial(lambda index, done: finished.put((index, done)), index))
+        elif hasattr(executor, "get_executor"):
+            dask = executor.get_executor(pure=False)
+            # Cancelling one future after another would ask the scheduler about each.
+            cancel_all = partial(dask.shutdown, wait=False)
+            yield from _collect(tasks, partial(dask.submit, _attempt), lambda _: briefly(cancel_all), idle)
+        else:
+            yield from _collect(tasks, lambda task: executor.submit(_attempt, task), _cancel, idle)
+
+
+def _collect(
+    tasks: Sequence[Callable[[], T]],
+    submit: Callable[[Callable[[], T]], Future[T | Exception]],
+    abandon: Callable[[list[Future[T | Exception]]], None],
+    idle: Callable[[], None],
+) -> Iterator[tuple[int, T | Exception]]:
+    """The outcomes as they come in. However that ends, the futures that are left go to `abandon`."""
+    waiting = enumerate(tasks)
+    running: dict[Future[T | Exception], int] = {}
+    finished: queue.SimpleQueue[Future[T | Exception]] = queue.SimpleQueue()
+    try:
         for _ in tasks:
-            while True:
-                with suppress(queue.Empty):
-                    index, future = finished.get(timeout=0.1)
-                    break
+            for index, task in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+                try:
+                    future = submit(task)
+                except Exception as error:  # such as a pool that an earlier task has broken
+                    future = Future()
+                    future.set_exception(error)
+                running[future] = index
+                future.add_done_callback(finished.put)
                 idle()
+            future = _next(finished, idle)
             lost = CancelledError("the executor gave this task up; has its scheduler stopped?")
-            yield index, lost if future.cancelled() else _outcome(future.result)
+            yield running.pop(future), lost if future.cancelled() else _outcome(future.result)
+    finally:
+        abandon(list(running))
 
 
-def _one_thread() -> Any:
+def _next(finished: queue.SimpleQueue[T], idle: Callable[[], None]) -> T:
+    while True:
+        with suppress(queue.Empty):
+            return finished.get(timeout=_POLL)
+        idle()
+
+
+def _cancel(futures: list[Future[T]]) -> None:
+    for future in futures:
+        future.cancel()
+
+
+def briefly(farewell: Callable[[], object]) -> None:
+    """Call on a scheduler that may have stopped answering, and wait only a moment for it."""
+    thread = threading.Thread(target=_outcome, args=[farewell], daemon=True)
+    thread.start()
+    thread.join(_FAREWELL)
+
+
+def _one_thread() -> AbstractContextManager[object]:
     import scipy.linalg  # noqa: F401 - only a library that is loaded can be limited
     from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(1)
+    limits: AbstractContextManager[object] = threadpool_limits(1)
+    return limits
 
 
 def _outcome(task: Callable[[], T]) -> T | Exception:
@@ -93,34 +133,45 @@ class _Pool(ThreadPoolExecutor):
 
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
-        self.processes: dict[int, Any] = {}
-        self.lock, self.closed = threading.Lock(), False
+        self.processes: dict[int, subprocess.Popen[bytes]] = {}  # by the thread that feeds each
+        self.lock = threading.Lock()
+        self.closed = False
 
-    def ask(self, task: Callable[[], Any]) -> Any:
+    def ask(self, task: Callable[[], T]) -> T | Exception:
         import cloudpickle  # which also sends lambdas, and what a script or notebook defines
 
-        message, me = cloudpickle.dumps(task), threading.get_ident()
-        for _ in range(2):  # the first death may be no fault of the task's
-            with self.lock:
-                if self.closed:
-                    return None
-                if me not in self.processes:
-                    command = [sys.executable, "-P", "-c", _START, *map(str, sys.path)]
-                    pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-                    self.processes[me] = subprocess.Popen(command, env=os.environ | _ONE_THREAD, **pipes)
-                process = self.processes[me]
+        message = cloudpickle.dumps(task)
+        for _ in range(_TRIES):
+            process = self._own_process()
+            assert process.stdin is not None
+            assert process.stdout is not None
             try:
                 pickle.dump(message, process.stdin)
                 process.stdin.flush()
                 answer = pickle.load(process.stdout)
             except (OSError, EOFError, pickle.UnpicklingError):
                 with self.lock:
-                    status = _end(self.processes.pop(me))
+                    status = _end(self.processes.pop(threading.get_ident()))
             else:
-                return pickle.loads(answer)
+                return cast(T | Exception, pickle.loads(answer))
         raise ChildProcessError(f"the worker process died twice on this task (exit status {status})")
 
-    def __exit__(self, *_: Any) -> None:
+    def _own_process(self) -> subprocess.Popen[bytes]:
+        with self.lock:
+            if self.closed:
+                raise CancelledError
+            if threading.get_ident() not in self.processes:
+                quiet = {"LINKFIELD_QUIET": "1"} if self.processes else {}  # one says that they compile
+                self.processes[threading.get_ident()] = subprocess.Popen(
+                    [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
+                    env=os.environ | _ONE_THREAD | quiet,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # pythonw has none to hand down
+                )
+            return self.processes[threading.get_ident()]
+
+    def __exit__(self, *_: object) -> None:
         with self.lock:
             self.closed = True
             for process in self.processes.values():
@@ -130,7 +181,7 @@ class _Pool(ThreadPoolExecutor):
             _end(process)
 
 
-def _end(process: "subprocess.Popen[bytes]") -> int:
+def _end(process: subprocess.Popen[bytes]) -> int:
     with suppress(OSError), process:  # closes the pipes
         pass
     return process.wait()
@@ -140,7 +191,12 @@ def _serve() -> None:
     """A worker's life. It ends when its input does, so it does not outlive a parent that is killed."""
     import cloudpickle
 
-    questions, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    questions = os.fdopen(os.dup(0), "rb")
+    answers = os.fdopen(os.dup(1), "wb")
+    # On Windows a library that looks at stdin as it loads, as NumPy's BLAS does, waits for any thread that
+    # is reading that pipe (numpy/numpy#24290). So the pipe is no longer stdin by the time that one reads it.
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     os.dup2(2, 1)  # what a task prints must not get among the answers
     messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 

@@ -10,6 +10,7 @@ import psutil
 import pytest
 import threadpoolctl
 
+from linkfield.runs import parallel
 from linkfield.runs.parallel import run_tasks
 
 
@@ -93,3 +94,19 @@ def test_workers_end_with_their_parent(signum, tmp_path):
     while any(map(_alive, workers)) and time.monotonic() < deadline:
         time.sleep(0.01)
     assert not any(map(_alive, workers))
+
+
+def test_a_workers_stdin_is_not_the_pipe_that_it_listens_to():
+    """On Windows, loading NumPy would hang on it."""
+
+    def stdin_is_null():
+        return os.path.samestat(os.fstat(0), os.stat(os.devnull))
+
+    assert dict(run_tasks([stdin_is_null] * 2, workers=2)) == {0: True, 1: True}
+
+
+def test_more_tasks_than_are_handed_over_at_once(monkeypatch):
+    monkeypatch.setattr(parallel, "_IN_FLIGHT", 2)
+    with ThreadPoolExecutor(2) as pool:
+        found = dict(run_tasks([partial(abs, -k) for k in range(7)], executor=pool))
+    assert found == {k: k for k in range(7)}
