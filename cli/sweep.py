@@ -1,17 +1,34 @@
 """linkfield sweep"""
 
 import itertools
-import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import linkfield as lf
 from linkfield.cli import common
+from linkfield.cli.streams import say
 from linkfield.errors import choice
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from linkfield.runs.sweeps import Axes, Sweep
+
 SOLVERS = ("evolve", "steady", "simulate", "kinetic")
+
+_PATIENCE = 10  # seconds for a scheduler to answer
+_DIGITS = 14  # of a value within a range: 0.033 as one would type it, not 0.033000000000000002
+
+
+class _Values(NamedTuple):
+    """Those of one --vary, which are counted before they are made."""
+
+    length: int
+    make: Callable[[], list[Any]]
 
 
 def _flags(solver: str) -> common.Flags:
@@ -34,7 +51,9 @@ def add_arguments(parser: ArgumentParser) -> None:
             "or every whole number (seed=0:9); repeat it for a grid",
         )
         engine = group.add_mutually_exclusive_group()
-        engine.add_argument("--workers", type=int, help="number of processes (default: one for each core)")
+        engine.add_argument(
+            "--workers", type=common.whole, help="number of processes (default: one for each core)"
+        )
         engine.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
         group.add_argument("--resume", action="store_true", help="keep the points that FILE already holds")
         common.add_flags(command, "model", common.MODEL)
@@ -42,92 +61,122 @@ def add_arguments(parser: ArgumentParser) -> None:
         common.add_output(command)
 
 
-def _values(text: str, kind: Any) -> list[Any]:
+def _values(text: str, kind: Callable[[str], Any]) -> _Values:
+    if ":" not in text:  # a comma within brackets belongs to a formula
+        depths = itertools.accumulate({"(": 1, ")": -1}.get(c, 0) for c in text)
+        marked = "".join(":" if c == "," and not depth else c for c, depth in zip(text, depths, strict=True))
+        listed = [kind(word.strip()) for word in marked.split(":")]
+        return _Values(len(listed), listed.copy)
+    match text.split(":"):
+        case [first, last] if kind is common.whole and kind(first) <= kind(last):
+            return _Values(kind(last) - kind(first) + 1, partial(list, range(kind(first), kind(last) + 1)))
+        case [first, last, count, *scale] if scale in ([], ["log"]) and common.whole(count) > 0:
+            length = common.whole(count)
+            return _Values(length, partial(_spaced, first, last, length, kind, log=bool(scale)))
+    raise ValueError(text)
+
+
+def _spaced(first: str, last: str, length: int, kind: Callable[[str], Any], log: bool) -> list[Any]:
     import numpy as np
 
-    if ":" not in text:  # a comma within brackets belongs to a formula
-        depths = itertools.accumulate((c == "(") - (c == ")") for c in text)
-        marked = "".join(":" if c == "," and not depth else c for c, depth in zip(text, depths, strict=True))
-        return [kind(word.strip()) for word in marked.split(":")]
-    first, last, *rest = text.split(":")
-    if not rest and kind in (int, common.whole):
-        rest = [str(kind(last) - kind(first) + 1)]
-    if len(rest) == 0 or rest[1:] not in ([], ["log"]) or not 1 <= int(rest[0]) <= 10**6:
-        raise ValueError(text)
-    space = np.geomspace if rest[1:] else np.linspace
     with np.errstate(all="ignore"):
-        values = space(float(first), float(last), int(rest[0]))
-    return [kind(f"{value:.14g}") for value in values]  # 0.033 as one would type it, not 0.033000000000000002
+        values = (np.geomspace if log else np.linspace)(common.real(first), common.real(last), length)
+    if not np.isfinite(values).all():
+        raise ValueError(first, last)
+    words = [first, *(f"{value:.{_DIGITS}g}" for value in values[1:-1]), last]
+    return [kind(word) for word in words[:length]]
 
 
-def _vary(texts: list[str], flags: common.Flags) -> dict[str, list[Any]]:
-    vary = {}
+@contextmanager
+def _explained(name: str, text: str, flags: common.Flags) -> Iterator[None]:
+    try:
+        yield
+    except ValueError:
+        whole = " of whole numbers" if flags[name][0] is common.whole else ""
+        raise ValueError(f"--vary {text}: give {name}=A,B,C or {name}=FIRST:LAST:COUNT{whole}") from None
+
+
+def _vary(texts: list[str], flags: common.Flags) -> "Axes":
+    from linkfield.runs.sweeps import require_size
+
+    found: dict[str, _Values] = {}
     for text in texts:
         name, _, values = text.partition("=")
         name = choice("--vary NAME", name.strip().replace("-", "_"), flags)
-        if name in vary:
+        if name in found:
             raise ValueError(f"--vary {name} is given twice: list all its values in one")
-        try:
-            vary[name] = _values(values, flags[name][0])
-        except ValueError:
-            whole = " of whole numbers" * (flags[name][0] in (int, common.whole))
-            raise ValueError(f"--vary {text}: give {name}=A,B,C or {name}=FIRST:LAST:COUNT{whole}") from None
-    return vary
+        with _explained(name, text, flags):
+            found[name] = _values(values, flags[name][0])
+    require_size(values.length for values in found.values())
+    axes = {}
+    for name, text in zip(found, texts, strict=True):
+        with _explained(name, text, flags):
+            axes[name] = found[name].make()
+    return axes
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _connected(address: str) -> Iterator["Executor"]:
+    from linkfield.runs.parallel import briefly
+
     try:
         from distributed import Client
     except ImportError:
         raise ValueError("--scheduler needs Dask: install linkfield with its extra [dask]") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"--scheduler {address}: no Dask scheduler answers there ({error})") from None
-    if not client.nthreads():
-        print(f"linkfield: waiting for workers to join {address}", file=sys.stderr)
-    return client
+    try:
+        if not client.nthreads():
+            say("note", f"waiting for workers to join {address}")
+        yield client
+    finally:
+        briefly(client.close)
 
 
 def run(args: Namespace) -> int:
     from linkfield.runs.sweeps import first_model
 
     flags = {**common.MODEL, **_flags(args.solver)}
-    vary, options = _vary(args.vary, flags), common.given(args, flags)
-    points = (dict(zip(vary, point, strict=True)) for point in itertools.product(*vary.values()))
-    model = first_model(options, points)
-    for name in options.keys() & {"initial", "guess"}:
-        options[name] = common.density_from(options[name], model, name, options.get("cells"))
-    with ExitStack() as stack:
-        executor = stack.enter_context(_connect(args.scheduler)) if args.scheduler else None
-        control = {
-            "output": args.output,
-            "resume": args.resume,
-            "workers": args.workers,
-            "executor": executor,
-        }
-        progress = stack.enter_context(common.progress_bar("sweep"))
-        result = lf.sweep(args.solver, model, vary, **options, **control, progress=progress)
+    vary = _vary(args.vary, flags)
+    model = first_model(common.given(args, common.MODEL), vary)
+    if not hasattr(args, "R") and "R" not in vary:
+        common.warn_if_cut(model)
+    options = common.options_from(args, flags, model, args.solver)
+    connection = _connected(args.scheduler) if args.scheduler else nullcontext()
+    with connection as executor, common.progress_bar("sweep") as progress:
+        result = lf.sweep(
+            args.solver,
+            model,
+            vary,
+            workers=args.workers,
+            executor=executor,
+            output=args.output,
+            resume=args.resume,
+            progress=progress,
+            **options,
+        )
     if args.json:
         common.print_json({"model": result.model, "settings": result.settings, **result.values})
     else:
         _print_table(result)
+        print(f"model of the first valid point: {common.describe(result.model)}")
     if failed := result.summary()["failed"]:
         reason = result.reason[result.status == "failed"][0]
-        print(
-            f"linkfield: {failed} of {result.status.size} points failed, the first with {reason}",
-            file=sys.stderr,
-        )
+        say("error", f"{failed} of {result.status.size} points failed, the first with {reason}")
     return 1 if failed else 0
 
 
-def _print_table(result: Any) -> None:
+def _print_table(result: "Sweep") -> None:
     vary = result.settings["vary"]
     shown = [name for name in ("Q", "t", "energy", "stable") if name in result.values]
     columns = [result.values[name].flat for name in [*shown, "reason", "warning"]]
     rows = [[*vary, *shown, ""]]
     for point, *numbers, reason, warning in zip(itertools.product(*vary.values()), *columns, strict=True):
-        note = f"failed: {reason}" if reason else f"warning: {warning}" if warning else ""
+        note = f"warning: {warning}" if warning else ""
+        if reason:
+            note = f"failed: {reason}"
         rows.append([*map(str, point), *(f"{value:.10g}" for value in numbers), note])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:

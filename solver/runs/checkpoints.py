@@ -1,27 +1,65 @@
 """The output file of a run in progress."""
 
 import copy
-import glob
-import math
 import os
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
-
 from linkfield.errors import number
-from linkfield.runs import formats, storage
-from linkfield.runs.formats import Stored
-from linkfield.runs.results import Result, Snapshots
+from linkfield.runs import layout, loading, storage
+from linkfield.runs.arrays import Raw, Rows
+from linkfield.runs.netcdf import Unread
+from linkfield.runs.record import Snapshots, State
+from linkfield.runs.results import Result
+from linkfield.runs.snapshots import Reel
 
 R = TypeVar("R", bound=Result)
 
 INLINE = 2**24  # a checkpoint holds this many bytes of snapshots itself; more are not copied until the end
 UNSYNCED = 2**26  # bytes of new snapshots that make a checkpoint due, so that the one at Ctrl-C is quick
+
+_SHORTEST_WAIT = 1.0  # seconds between checkpoints: a shorter run is as quickly repeated
+_LONGEST_WAIT = 60.0  # the most work that a kill may cost
+_AT_RISK = 0.1  # between those, the share of the work so far that a kill may cost
+_OVERHEAD = 0.05  # the share of the time that writing may take, which overrides all three
+
+
+def earlier_file(path: storage.PathLike) -> Path:
+    """Where a run keeps the file that its first checkpoint replaced."""
+    return storage.parts(path) / f"earlier{storage.resolve(path).suffix}"
+
+
+@contextmanager
+def open_output(
+    path: storage.PathLike | None, start: Result, resume: bool, save_every: float | None = None
+) -> Iterator["Output"]:
+    """Claim a file for the run that begins as `start`, and leave it in order however that run ends."""
+    if path is None:
+        raise ValueError(f"{'resume' if resume else 'save_every'} needs a file: give output (-o FILE.nc)")
+    storage.check_writable(path)
+    every = None if save_every is None else number("save_every", save_every)
+    if every and Path(path).suffix.lower() != ".nc":
+        raise ValueError(f"save_every = {save_every}: a CSV file holds no snapshots, so write to .nc")
+    with storage.claim(path) as alone:
+        file = Output(path, start, every, alone)
+        if resume:
+            file.reopen()
+        try:
+            yield file
+        except KeyboardInterrupt:
+            if not file.written:
+                raise
+            remedy = "run the same again with --resume (resume=True) to go on"
+            raise KeyboardInterrupt(f"{path} holds a checkpoint: {remedy}") from None
+        except Exception:
+            file.give_back()
+            raise
+        finally:
+            file.close()
 
 
 class Output:
@@ -31,159 +69,159 @@ class Output:
     keeps the file that was there before the run. The folder goes when the run has ended.
     """
 
-    def __init__(self, path: Any, start: Result, resume: bool, save_every: float | None = None) -> None:
-        if path is None:
-            raise ValueError(f"{'resume' if resume else 'save_every'} needs a file: give output (-o FILE.nc)")
-        storage.check_writable(path)
-        self.every = None if save_every is None else number("save_every", save_every)
-        if self.every and Path(path).suffix.lower() != ".nc":
-            raise ValueError(f"save_every = {save_every}: a CSV file holds no snapshots, so write to .nc")
-        self.path, self.target, self.folder = path, storage.resolve(path), storage.parts(path)
-        self.series: dict[str, Stored] = {}
-        self.start = self._label(copy.deepcopy(start, {id(start.model): start.model}))
-        self.id = storage.run_id(self.start)
-        self.found: Result | None = None
-        self.latest, self.synced, self.cost = -math.inf, 0, 0.0
-        self.began = self.last = time.monotonic()
-        self.earlier = self.folder / f"earlier{self.target.suffix}"
+    def __init__(self, path: storage.PathLike, start: Result, every: float | None, alone: bool) -> None:
+        """`alone` means that a lock keeps other runs out."""
+        self.path = path
+        self.alone = alone
+        self.target = storage.resolve(path)
+        self.folder = storage.parts(path)
+        self.labels = {"save_every": every} if every else {}
+        shared = {id(start.model): start.model}  # the run goes on to change its arrays, but not its model
+        self.start = self._labelled(copy.deepcopy(replace(start, snapshots=None), shared))
+        self.id = layout.run_id(self.start)
+        self.earlier = earlier_file(path)
         self.aside = self.folder / f"{self.id}.checkpoint{self.target.suffix}"
-        if resume and self.aside.exists():
-            self._keep_earlier()
-            self.aside.replace(self.target)
-        self.written, self.needs_parts = resume and self.target.exists(), False
-        if self.written:
-            self._reopen()
+        self.reel = Reel(self.folder, self.id, every)
 
-    def _reopen(self) -> None:
-        found, self.state = storage.read(self.path)
-        old, new = storage.identity(found), storage.identity(self.start)
+        self.found: Result | None = None  # what the file held when it was reopened
+        self.state: State = {}
+        self.written: os.stat_result | None = None  # of the file, while it is this run's checkpoint
+        self.needs_parts = False
+
+        self.began = time.monotonic()
+        self.last_written = self.began
+        self.cost = 0.0
+        self.synced = 0
+
+    def _labelled(self, result: R) -> R:
+        return replace(result, settings=result.settings | self.labels) if self.labels else result
+
+    def reopen(self) -> None:
+        """Find this run's checkpoint or result, if there is one. Refuse any other run's."""
+        if self.aside.exists():
+            self._keep_earlier()
+            storage.rename(self.aside, self.target)
+        if not self.target.exists():
+            return
+        found, state = loading.read(self.path)
+        if self._extends(found):
+            return
+        self._require_same(found)
+        self.found = replace(found, model=self.start.model)
+        if not found.partial:
+            self._clear()
+            return
+        lost = None
+        if state is None:
+            lost = "it holds no checkpoint"
+        elif state.pop("_snapshots", False) and found.snapshots is None:
+            lost = f"its snapshots in {self.folder} are gone"
+        if lost:
+            raise ValueError(f"cannot resume {self.path}: {lost}. Start again, without resume")
+        self.state = state or {}
+        self.written = self.target.stat()
+        self.needs_parts = bool(found.snapshots and isinstance(found.snapshots.series["t"], Raw))
+
+    def _extends(self, other: Result) -> bool:
+        """Whether this run goes on from the end of `other`."""
+        return not other.partial and layout.run_id(other) == self.start.settings.get("extends")
+
+    def _require_same(self, found: Result) -> None:
+        old, new = layout.identity(found), layout.identity(self.start)
         names = ["result_type"] if type(found) is not type(self.start) else old | new
         if changed := [name for name in names if repr(old.get(name)) != repr(new.get(name))]:
             there = "; ".join(f"{n} = {old.get(n)!r:.200} there, not {new.get(n)!r:.200}" for n in changed)
             raise ValueError(f"cannot resume {self.path}: {there}. Give the same, or choose another output")
-        self.found = replace(found, model=self.start.model)
-        if not found.partial:
-            self._clear()
-        elif self.state is None or (self.every and found.snapshots is None and self.state.get("_snapshots")):
-            lost = (
-                "it holds no checkpoint" if self.state is None else f"its snapshots in {self.folder} are gone"
-            )
-            raise ValueError(f"cannot resume {self.path}: {lost}. Start again, without resume")
 
-    def restore(self, restore: Callable[[dict[str, Any]], None]) -> None:
-        """Hand the checkpoint to its run, and take up the snapshots where it left them."""
-        assert self.found is not None
+    def restore(self, restore: Callable[[State], None]) -> None:
+        """Hand the checkpoint to its run."""
         try:
-            restore({name: value for name, value in (self.state or {}).items() if name != "_snapshots"})
+            restore(self.state)
         except KeyError as error:
             raise ValueError(f"cannot resume {self.path}: its checkpoint lacks {error}") from None
-        for name, array in self.found.snapshots._stored.items() if self.found.snapshots else ():
-            if array.variable is None:
-                self.series[name], self.needs_parts = array, True
-            else:
-                for rows in formats.blocks(array) if array.shape[0] else [slice(0)]:
-                    self._append(name, array[rows])
-        if self.found.snapshots:
-            self.latest = self.found.snapshots.t[-1]
 
-    def _label(self, result: R) -> R:
-        if not self.every:
-            return result
-        snapshots = Snapshots(dict(self.series)) if self.series else None
-        return replace(result, settings={**result.settings, "save_every": self.every}, snapshots=snapshots)
-
-    def _append(self, name: str, rows: Any) -> None:
-        path = self.folder / f"{self.id}.snapshot_{name}"
-        array = self.series.setdefault(name, Stored(path, rows.dtype, (0, *rows.shape[1:])))
-        with storage.writing(self.path):
-            self.folder.mkdir(exist_ok=True)
-            path.touch()
-            with path.open("r+b") as file:  # what lies beyond, from before a kill, is written again
-                file.seek(formats.size(array))
-                file.write(rows.astype(array.dtype, copy=False).tobytes())
-        array.shape = (array.shape[0] + len(rows), *array.shape[1:])
-
-    def next_snapshot(self) -> float:
-        """When the next one is due. It is rounded, so that three times 0.3 is 0.9."""
-        taken = self.series["t"].shape[0] if self.series else 0
-        return float(f"{taken * self.every:.15g}") if self.every else math.inf
+    def take_up(self, snapshots: Snapshots | None) -> None:
+        """Go on after the snapshots that the run has so far."""
+        if snapshots and self.reel.every:
+            with storage.writing(self.path):
+                self.reel.take_up(snapshots)
 
     def snapshot(self, t: float, values: Callable[[], dict[str, Any]], last: bool) -> None:
         """Store a snapshot, if one is due."""
-        if self.every and t > self.latest and (last or t >= self.next_snapshot()):
-            found = {"t": float(t), **values()}
-            if "links" in found:
-                found["link_count"] = len(found["links"])
-            for name, value in found.items():
-                self._append(name, value if name == "links" else np.asarray(value)[None])
-            self.latest = t
-
-    def _bytes(self) -> int:
-        return sum(map(formats.size, self.series.values()))
+        if self.reel.wants(t, last):
+            with storage.writing(self.path):
+                self.reel.add(t, values())
 
     def due(self) -> bool:
-        """After a tenth of the time so far, from a second to a minute, if that costs a twentieth at most."""
+        """Whether it is time for a checkpoint."""
         now = time.monotonic()
-        wait = max(1, min(60, (now - self.began) / 10), 20 * self.cost)
-        return now - self.last > wait or self._bytes() - self.synced > UNSYNCED
+        wait = max(_SHORTEST_WAIT, min(_LONGEST_WAIT, _AT_RISK * (now - self.began)), self.cost / _OVERHEAD)
+        return now - self.last_written > wait or self.reel.size() - self.synced > UNSYNCED
 
-    def checkpoint(self, result: Result, state: dict[str, Any]) -> None:
-        began, apart = time.monotonic(), self._bytes() > INLINE
+    def checkpoint(self, result: Result, state: State, with_snapshots: bool = True) -> None:
+        began = time.monotonic()
+        snapshots = self.reel.snapshots() if with_snapshots else None
+        apart = snapshots is not None and self.reel.size() > INLINE
         if not self.written:
             self._keep_earlier()
-        with storage.writing(self.path):
-            for array in self.series.values() if apart else ():
-                storage.sync(array.path)
-        state = state | ({"_snapshots": True} if self.series else {})
-        storage.save(replace(self._label(result), partial=True), self.path, state, apart)
-        self.last, self.synced, self.needs_parts = time.monotonic(), self._bytes(), apart
-        self.cost = self.last - began if self.written else 0.0  # the first one also imports h5py
-        self.written = True
+        if apart:
+            with storage.writing(self.path):
+                self.reel.sync()
+        if snapshots:
+            state = state | {"_snapshots": True}
+        layout.write(
+            replace(self._labelled(result), partial=True, snapshots=snapshots), self.path, state, apart
+        )
+        self.needs_parts = apart
+        self.synced = self.reel.size()
+        self.last_written = time.monotonic()
+        self.cost = self.last_written - began if self.written else 0.0  # the first one also imports h5py
+        self.written = self.target.stat()
 
     def finish(self, result: R, poll: Callable[[], None]) -> R:
         """Write the result, and return it with its snapshots."""
-        result = self._label(result)
-        storage.save(result, self.path, poll=poll)
-        self.written = False
+        result = replace(self._labelled(result), snapshots=self.reel.snapshots())
+        layout.write(result, self.path, poll=poll)
+        self.written = None
+        self.needs_parts = False
+        if result.snapshots:
+            series: dict[str, Rows] = {
+                name: Unread(self.target, f"snapshot_{name}", self.id, array.dtype, array.shape)
+                for name, array in sorted(self.reel.series.items())
+            }
+            result = replace(result, snapshots=Snapshots(series | {"t": result.snapshots.t}))
+        self.close()
         self._clear()
-        return replace(result, snapshots=storage.read(self.path)[0].snapshots) if self.series else result
+        return result
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: Any, error: BaseException | None, _: Any) -> None:
-        if isinstance(error, Exception) and self.written and self.earlier.exists():
-            with suppress(OSError):  # a run that fails gives back the file that it replaced
-                self.aside.unlink(missing_ok=True)
-                os.link(self.target, self.aside)
-                self.earlier.replace(self.target)
-        self._tidy()
-        if kind is KeyboardInterrupt and self.written:
-            remedy = "run the same again with --resume (resume=True) to go on"
-            raise KeyboardInterrupt(f"{self.path} holds a checkpoint: {remedy}") from None
-
-    def _keep_earlier(self) -> None:
-        if self.target.exists():
-            with suppress(OSError):  # not every file system has hard links
-                self.folder.mkdir(exist_ok=True)
-                self.earlier.unlink(missing_ok=True)
-                os.link(self.target, self.earlier)
-
-    def _tidy(self) -> None:
-        """Remove the raw snapshots, unless a checkpoint needs them."""
-        for path in [] if self.needs_parts else list(self.folder.glob(f"{self.id}.snapshot_*")):
-            path.unlink(missing_ok=True)
+    def give_back(self) -> None:
+        """After a failure, put back the file that the run replaced, and set the checkpoint aside."""
         with suppress(OSError):
+            if self.written and self.earlier.exists() and os.path.samestat(self.written, self.target.stat()):
+                storage.duplicate(self.target, self.aside)
+                storage.rename(self.earlier, self.target)
+
+    def close(self) -> None:
+        self.reel.close(keep=self.needs_parts)
+        with suppress(OSError):  # it goes only if it is empty
             self.folder.rmdir()
 
+    def _keep_earlier(self) -> None:
+        if "extends" in self.start.settings and self.earlier.exists():
+            with suppress(ValueError):
+                if self._extends(loading.read(self.earlier).result):
+                    return  # a first try has kept it, and the file holds only that try's checkpoint
+        if self.target.exists():
+            with storage.writing(self.path):
+                self.folder.mkdir(exist_ok=True)
+                storage.duplicate(self.target, self.earlier)
+
     def _clear(self) -> None:
-        """Remove all that this run, or one that was killed, kept beside the file."""
-        stale = self.target.parent.glob(f".{glob.escape(self.target.name[:60])}.????????.tmp*")
-        for path in [
-            *stale,
-            *self.folder.glob("*.snapshot_*"),
-            *self.folder.glob("*.checkpoint.*"),
-            self.earlier,
-        ]:
+        """Remove what was kept beside the file. What other runs left goes only if none can be alive."""
+        whose = "*" if self.alone else self.id
+        stale = [*self.folder.glob(f"{whose}.snapshot_*"), *self.folder.glob(f"{whose}.checkpoint.*")]
+        if self.alone:
+            stale += storage.temporaries(self.target) + storage.temporaries(self.earlier)
+        for path in [*stale, self.earlier]:
             path.unlink(missing_ok=True)
-        self._tidy()
+        self.close()

@@ -4,13 +4,15 @@ import copy
 import math
 from collections.abc import Callable
 from os import PathLike
-from typing import Any, Protocol, TypedDict, TypeVar, cast
+from typing import Any, Protocol, TypeAlias, TypedDict, TypeVar, cast
 
-from linkfield.runs.checkpoints import Output
+from linkfield.runs.checkpoints import Output, open_output
 from linkfield.runs.interrupts import Interrupts
+from linkfield.runs.record import State
 from linkfield.runs.results import Result
 
 R_co = TypeVar("R_co", bound=Result, covariant=True)
+Progress: TypeAlias = Callable[[float], object]  # is told the fraction done; what it returns is ignored
 
 
 class Control(TypedDict, total=False):
@@ -19,14 +21,17 @@ class Control(TypedDict, total=False):
     output: str | PathLike[str] | None
     resume: bool
     save_every: float | None
-    progress: Callable[[float], None] | None
+    progress: Progress | None
 
 
 class Run(Protocol[R_co]):
     """A solve in time. Its course depends on its inputs and on `until`, never on the clock."""
 
-    t: float
-    done: bool
+    @property
+    def t(self) -> float: ...
+
+    @property
+    def done(self) -> bool: ...
 
     def advance(self, until: float) -> None:
         """Do a bounded amount of work (well under a second), landing exactly on `until` if it gets there."""
@@ -37,10 +42,10 @@ class Run(Protocol[R_co]):
     def snapshot(self) -> dict[str, Any]:
         """The fields of the result that a snapshot keeps, by name."""
 
-    def state(self) -> dict[str, Any]:
+    def state(self) -> State:
         """Numeric arrays and scalars from which `restore` continues bit for bit."""
 
-    def restore(self, state: dict[str, Any]) -> None: ...
+    def restore(self, state: State) -> None: ...
 
     def result(self) -> R_co:
         """The result so far. Its model and settings identify the run."""
@@ -51,7 +56,8 @@ def drive(
     output: str | PathLike[str] | None = None,
     resume: bool = False,
     save_every: float | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress | None = None,
+    _wrap: Callable[[Run[R_co]], Run[R_co]] | None = None,
 ) -> R_co:
     """Advance `run` until it is done.
 
@@ -65,38 +71,43 @@ def drive(
         Store a snapshot in `output` at the start, at every multiple of this time, and at the end.
     progress
         Called now and then with the fraction that is done.
+    _wrap
+        Makes `run` part of a longer one. It is how `extend` reaches through a solver's `**control`.
     """
+    whole = run if _wrap is None else _wrap(run)
     if output is None and not resume and save_every is None:
         with Interrupts() as interrupts:  # compiled code can mistake a Ctrl-C for an error of its own
-            while not run.done:
+            while not whole.done:
                 with interrupts.impatient():
-                    run.advance(math.inf)
+                    whole.advance(math.inf)
                 if progress:
-                    progress(run.fraction())
+                    progress(whole.fraction())
                 interrupts.check()
-        return run.result()
-    file = Output(output, run.result(), resume, save_every)
-    if file.found and not file.found.partial:
-        return cast(R_co, file.found)
-    if file.found:
-        file.restore(run.restore)
-    with Interrupts() as interrupts, file:
-        _advance(run, file, interrupts, progress)
-        result = file.finish(run.result(), interrupts.check)
+        return whole.result()
+    start = whole.result()
+    with Interrupts() as interrupts, open_output(output, start, resume, save_every) as file:
+        if file.found and not file.found.partial:
+            return cast(R_co, file.found)
+        with interrupts.impatient():
+            if file.found:
+                file.restore(whole.restore)
+            file.take_up(file.found.snapshots if file.found and file.found.snapshots else start.snapshots)
+        _advance(whole, file, interrupts, progress)
+        result = file.finish(whole.result(), interrupts.check)
     if progress:
         progress(1.0)
     return result
 
 
-def _advance(run: Run[Any], file: Output, interrupts: Interrupts, progress: Any) -> None:
-    start = file.start, copy.deepcopy(run.state())
+def _advance(run: Run[Result], file: Output, interrupts: Interrupts, progress: Progress | None) -> None:
+    first_state = copy.deepcopy(run.state())
     consistent = True
     try:
         file.snapshot(run.t, run.snapshot, run.done)
         while not run.done:
             consistent = False
             with interrupts.impatient():
-                run.advance(file.next_snapshot())
+                run.advance(file.reel.next_time())
             consistent = True
             file.snapshot(run.t, run.snapshot, run.done)
             if not run.done:
@@ -109,6 +120,5 @@ def _advance(run: Run[Any], file: Output, interrupts: Interrupts, progress: Any)
         if consistent:
             file.checkpoint(run.result(), run.state())
         elif not file.written:  # stopped by force, most likely while compiling
-            file.series.clear()
-            file.checkpoint(*start)
+            file.checkpoint(file.start, first_state, with_snapshots=False)
         raise

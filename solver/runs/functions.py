@@ -4,6 +4,7 @@ A table has the values at the 32 Gauss-Legendre nodes of each of its pieces. Rea
 function, as the polynomials through those values.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,10 +12,12 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from linkfield.model import Model, grid, piecewise
+from linkfield.model.given import Function
 from linkfield.model.potential import Array
-from linkfield.runs.formats import Variables
+from linkfield.runs.arrays import Variables
 
 FAITHFUL = 1e-11  # a table that misses its function by more, relative to the function's size, is a sketch
 
@@ -28,7 +31,7 @@ def _nodes(edges: Array) -> Array:
     return np.asarray(edges[:-1, None] + np.outer(np.diff(edges), (piecewise.NODES + 1) / 2))
 
 
-def _locate(edges: Array, x: Array) -> tuple[Any, Array]:
+def _locate(edges: Array, x: Array) -> tuple[NDArray[np.intp], Array]:
     """The piece that each point lies in, and its place there on a scale from -1 to 1."""
     piece = np.searchsorted(edges[1:-1], x)
     low, high = edges[piece], edges[piece + 1]
@@ -72,11 +75,14 @@ class ExternalTable:
 
     edges: Array
     values: Array
+    periodic: bool
     error: float = 0.0
 
     def __call__(self, *coordinates: Array) -> Array:
         points = np.array(np.broadcast_arrays(*coordinates), dtype=float)
         flat = points.reshape(len(points), -1)
+        if self.periodic:  # the two sides are one place, on which a sketch's polynomials would disagree
+            flat = np.where(flat > self.edges[-1] * (1 - 1e-14), -flat, flat)
         if len(points) == 1:
             W = _interpolate(self.edges, self.values, flat[0])
         else:
@@ -106,36 +112,43 @@ def tabulate(model: Model) -> dict[str, PotentialTable | ExternalTable]:
     """A table for each field of the model that is a function."""
     tables: dict[str, PotentialTable | ExternalTable] = {}
     if callable(model.potential):
-        tables["potential"] = _potential_table(model.link, model.potential, model.reach, model.dim)
+        tables["potential"] = _potential_table(model)
     if callable(model.external):
         tables["external"] = _external_table(model, model.external)
     return tables
 
 
-def take_tables(arrays: dict[str, Any]) -> dict[str, PotentialTable | ExternalTable]:
+def take_tables(arrays: dict[str, Any], periodic: bool) -> dict[str, PotentialTable | ExternalTable]:
     """Remove the tables from a file's arrays, and return them under the names of their fields."""
     tables: dict[str, PotentialTable | ExternalTable] = {}
     if "potential_U" in arrays:
         tables["potential"] = PotentialTable(arrays.pop("potential_edges"), arrays.pop("potential_U"))
     if "external_W" in arrays:
-        error = float(arrays.pop("external_error"))
-        tables["external"] = ExternalTable(arrays.pop("external_edges"), arrays.pop("external_W"), error)
+        edges, values, error = (arrays.pop(f"external_{part}") for part in ("edges", "W", "error"))
+        tables["external"] = ExternalTable(edges, values, periodic, float(error))
     return tables
 
 
-def _potential_table(link: Any, given: object, reach: float, dim: int) -> PotentialTable:
-    if isinstance(given, PotentialTable) and given.edges[-1] == reach:
-        return given
-    return _fit_potential(link, reach, dim)
+def _potential_table(model: Model) -> PotentialTable:
+    end = model.reach if model.R == math.inf else model.R
+    if isinstance(model.potential, PotentialTable) and model.potential.edges[-1] == end:
+        return model.potential
+    table = _fit_potential(model)
+    if end == model.reach:
+        return table
+    # Beyond the box's diagonal V needs only U(R), which gets a sliver of its own.
+    edges = [max(model.reach, end * (1 - 1e-15)), end]
+    values = np.outer([np.nan, model.link.U(np.asarray(end))], np.ones(_ORDER))
+    return PotentialTable(np.append(table.edges, edges), np.vstack([table.values, values]))
 
 
 @lru_cache(maxsize=4)  # every checkpoint needs it again
-def _fit_potential(link: Any, reach: float, dim: int) -> PotentialTable:
-    edges = piecewise.fit(link.U, 0.0, reach, dim).edges
-    return PotentialTable(edges, link.U(_nodes(edges)))
+def _fit_potential(model: Model) -> PotentialTable:
+    edges = piecewise.fit(model.link.U, 0.0, model.reach, model.dim).edges
+    return PotentialTable(edges, model.link.U(_nodes(edges)))
 
 
-def _external_table(model: Model, given: Any) -> ExternalTable:
+def _external_table(model: Model, given: Function) -> ExternalTable:
     """The first faithful table, on even pieces and then in 1D on fitted ones; else the last of those."""
     if isinstance(given, ExternalTable) and given.edges[-1] == model.L:
         return given
@@ -152,10 +165,10 @@ def _external_table(model: Model, given: Any) -> ExternalTable:
     return table
 
 
-def _sample(model: Model, W: Any, edges: Array) -> ExternalTable:
+def _sample(model: Model, W: Function, edges: Array) -> ExternalTable:
     nodes = _nodes(edges)
     values = W(*np.meshgrid(*[nodes.ravel()] * model.dim, indexing="ij"))
-    table = ExternalTable(edges, values.reshape(nodes.shape * model.dim))
+    table = ExternalTable(edges, values.reshape(nodes.shape * model.dim), not model.walls)
     # A polynomial strays furthest between its nodes, so in 1D, where it is cheap, every gap is tried.
     between = (nodes[:, 1:] + nodes[:, :-1]).ravel() / 2
     wide = np.diff(nodes).ravel() > 1e-12 * model.L  # the others are the slivers that hold a jump

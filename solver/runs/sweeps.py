@@ -1,33 +1,34 @@
 """One solver over a grid of parameters and seeds."""
 
-import inspect
 import itertools
 import math
-import threading
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sized
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field, fields
+from contextlib import closing, nullcontext, suppress
+from dataclasses import dataclass, field
 from functools import partial
 from os import PathLike
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
-import linkfield
-from linkfield.errors import choice
+from linkfield.errors import choice, scalar
 from linkfield.model import Model
+from linkfield.model.given import in_axis_order
 from linkfield.model.grid import digest
-from linkfield.runs.checkpoints import Output
+from linkfield.runs import points
+from linkfield.runs.checkpoints import Output, open_output
+from linkfield.runs.control import Progress
 from linkfield.runs.interrupts import Interrupts
 from linkfield.runs.parallel import run_tasks
+from linkfield.runs.points import MODEL, SOLVERS, Row
 from linkfield.runs.results import Result
 
-SOLVERS = {"evolve": "evolve", "steady": "steady_state", "simulate": "simulate", "kinetic": "evolve_kinetic"}
-MAX_POINTS = 10**6
+Axes: TypeAlias = Mapping[str, list[float] | list[str]]  # the values of each varied parameter
 
-_MODEL = [item.name for item in fields(Model)]
+MAX_POINTS = 10**6  # their rows take about a gigabyte
+
 _TEXTS = ("status", "reason", "warning")
 _NEUTRAL = ("threads", "callback")  # options that are no part of what a sweep is
 _CERTAIN = ("ValueError", "ConvergenceError")  # failures that a second try would only repeat
@@ -49,9 +50,9 @@ class Sweep(Result):
         Why a point failed, and what the solver warned of there; else "".
     """
 
-    values: dict[str, Any] = field(default_factory=dict)
+    values: dict[str, NDArray[Any]] = field(default_factory=dict)
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> NDArray[Any]:
         if name not in vars(self).get("values", ()):
             raise AttributeError(f"the sweep has no {name!r}: see its `values`")
         return self.values[name]
@@ -68,14 +69,14 @@ class Sweep(Result):
 def sweep(
     solver: str | Callable[..., Result],
     model: Model | None = None,
-    vary: Mapping[str, Iterable[Any]] | None = None,
+    vary: Mapping[str, Iterable[float] | Iterable[str]] | None = None,
     *,
     workers: int | None = None,
     executor: Executor | None = None,
     output: str | PathLike[str] | None = None,
     resume: bool = False,
-    progress: Callable[[float], None] | None = None,
-    **options: Any,
+    progress: Progress | None = None,
+    **options: object,
 ) -> Sweep:
     """Run a solver at every combination of some parameters. The numbers do not depend on where they run.
 
@@ -104,87 +105,152 @@ def sweep(
         A point that fails is recorded with its reason. Only if the solver refuses every point as bad
         input is ValueError raised.
     """
-    given = getattr(solver, "__name__", solver)
-    name = choice("solver", {value: key for key, value in SOLVERS.items()}.get(given, given), SOLVERS)  # type: ignore[arg-type]
+    given = str(getattr(solver, "__name__", solver))
+    name = choice("solver", {value: key for key, value in SOLVERS.items()}.get(given, given), SOLVERS)
     axes = _axes(vary, options)
-    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
     fixed = vars(model or Model()) | options
-    settings = {"solver": name, "vary": axes}
-    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in (*_MODEL, *_NEUTRAL)}
-    first = first_model(fixed, points)
-    rows: dict[int, dict[str, Any]] = {}
+    settings: dict[str, object] = {"solver": name, "vary": axes}
+    settings |= {key: _describe(options[key]) for key in sorted(options) if key not in (*MODEL, *_NEUTRAL)}
+    study = _Study(first_model(fixed, axes), settings, axes)
+    keeping = open_output(output, study.result(), resume) if output is not None or resume else nullcontext()
+    with Interrupts() as interrupts, keeping as file:
+        if file and file.found:
+            study.take_up(cast(Sweep, file.found))
+        todo = {index: point for index, point in enumerate(_points(axes)) if index not in study.rows}
+        tasks = [partial(points.solve, name, fixed, point) for point in todo.values()]
+        indices = list(todo)
 
-    def result() -> Sweep:
-        return Sweep(model=first, settings=settings, values=_gather(axes, rows))
+        def idle() -> None:
+            interrupts.check()
+            if file and study.unsaved and file.due():
+                with interrupts.patient():
+                    study.checkpoint(file)
 
-    file = Output(output, result(), resume) if output is not None or resume else None
-    if file and file.found:
-        rows = _kept(cast(Sweep, file.found))
-    todo = [index for index in range(len(points)) if index not in rows]
-    saved = len(rows)
-
-    def keep(now: bool = False) -> None:
-        nonlocal saved
-        if file and (len(rows) > saved or (now and not file.written)) and (now or file.due()):
-            interrupts.force = False
-            file.checkpoint(result(), {})
-            saved, interrupts.force = len(rows), not now
-
-    def idle() -> None:
-        interrupts.check()
-        keep()
-
-    tasks = [partial(_solve, name, fixed | points[index]) for index in todo]
-    outcomes = run_tasks(tasks, workers, executor, idle)
-    with Interrupts() as interrupts, file or nullcontext(), closing(outcomes):
         try:
-            with interrupts.impatient():
-                for k, outcome in outcomes:
-                    if isinstance(outcome, _Misnamed):
-                        raise ValueError(str(outcome))
-                    rows[todo[k]] = _failure(outcome) if isinstance(outcome, Exception) else outcome
+            with closing(run_tasks(tasks, workers, executor, idle)) as outcomes, interrupts.impatient():
+                for task, outcome in outcomes:
+                    study.add(indices[task], outcome)
                     if progress:
-                        progress(len(rows) / len(points))
+                        progress(len(study.rows) / study.size)
                     idle()
         except KeyboardInterrupt:
-            keep(now=True)
+            if file and (study.unsaved or not file.written):
+                study.checkpoint(file)
             raise
-        if all(row.get("reason", "").startswith("ValueError") for row in rows.values()):
-            raise ValueError(rows[0]["reason"].removeprefix("ValueError: "))
-        return file.finish(result(), interrupts.check) if file else result()
+        study.require_good_input()
+        return file.finish(study.result(), interrupts.check) if file else study.result()
 
 
-def _axes(vary: Any, options: dict[str, Any]) -> dict[str, list[Any]]:
+class _Study:
+    """The rows of the points that have ended, by their index in the flattened grid."""
+
+    def __init__(self, model: Model, settings: dict[str, object], axes: Axes) -> None:
+        self.model = model
+        self.settings = settings
+        self.axes = axes
+        self.shape = tuple(map(len, axes.values()))
+        self.size = math.prod(self.shape)
+        self.rows: dict[int, Row] = {}
+        self.unsaved = False
+
+    def add(self, index: int, outcome: Row | Exception) -> None:
+        if isinstance(outcome, points.Misnamed):
+            raise ValueError(str(outcome))
+        self.rows[index] = points.failure(outcome) if isinstance(outcome, Exception) else outcome
+        self.unsaved = True
+
+    def take_up(self, earlier: Sweep) -> None:
+        """Keep the rows of an earlier sweep that need not run again."""
+        names = [name for name in earlier.values if name not in self.axes]
+        columns = [earlier.values[name].ravel().tolist() for name in names]
+        for index, cells in enumerate(zip(*columns, strict=True)):
+            row = dict(zip(names, cells, strict=True))
+            if row["status"] == "done" or row["reason"].startswith(_CERTAIN):
+                self.rows[index] = row
+
+    def checkpoint(self, file: Output) -> None:
+        file.checkpoint(self.result(), {})
+        self.unsaved = False
+
+    def require_good_input(self) -> None:
+        """Refuse a sweep of which every point was refused."""
+        reasons = [str(self.rows[index].get("reason", "")) for index in range(self.size)]
+        if all(reason.startswith("ValueError") for reason in reasons):
+            raise ValueError(reasons[0].removeprefix("ValueError: "))
+
+    def result(self) -> Sweep:
+        """The rows as arrays over the grid, in an order that does not depend on their timing."""
+        pending: Row = {"status": "pending"}
+        table = [self.rows.get(index, pending) for index in range(self.size)]
+        names = sorted({name for row in table for name in row} - {"Q", *_TEXTS, *self.axes})
+        values = {name: np.array(along) for name, along in self.axes.items()}
+        for name in ["Q", *names, *_TEXTS]:
+            is_text = name in _TEXTS or any(isinstance(row.get(name), str) for row in table)
+            blank = "" if is_text else np.nan
+            values[name] = np.array([row.get(name, blank) for row in table]).reshape(self.shape)
+        return Sweep(model=self.model, settings=self.settings, values=values)
+
+
+def require_size(lengths: Iterable[int]) -> None:
+    """Refuse a grid with these numbers of values, if it has too many points."""
+    if (size := math.prod(lengths)) > MAX_POINTS:
+        shown = size if size < 10**18 else "over 1e18"
+        raise ValueError(f"vary gives {shown} points: split the sweep into ones of at most {MAX_POINTS}")
+
+
+def _axes(vary: object, options: Collection[str]) -> Axes:
     """The values of each varied parameter as plain numbers or strings."""
     if not isinstance(vary, Mapping) or not vary:
         raise ValueError(f"vary = {vary!r}: give the values of some parameters, as in {{'D': [0.03, 0.04]}}")
+    collections = {name: _collection(name, given) for name, given in vary.items()}
+    require_size(map(_length, collections.values()))
     axes = {}
-    for name, given in vary.items():
-        listed = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
-        array = np.array(listed if all(map(np.isscalar, listed)) else [None])
-        mixed = array.dtype.kind == "U" and not all(isinstance(value, str) for value in listed)
+    for name, given in collections.items():
         if name in options:
             raise ValueError(f"{name} is both fixed and varied: give it once")
+        listed = [scalar(value) for value in given]
+        array = np.array(listed if all(map(np.isscalar, listed)) else [None])
+        mixed = array.dtype.kind == "U" and not all(isinstance(value, str) for value in listed)
         if array.dtype.kind not in "iufU" or mixed or not 0 < len(set(listed)) == len(listed):
-            raise ValueError(f"vary {name} = {given!r:.80}: give numbers or strings, each once")
+            raise ValueError(f"vary {name} = {vary[name]!r:.80}: give numbers or strings, each once")
         axes[name] = array.tolist()
-    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
-        raise ValueError(f"vary gives {size} points: split the sweep into ones of at most {MAX_POINTS}")
     return axes
 
 
-def first_model(fixed: Mapping[str, Any], points: Iterable[Mapping[str, Any]]) -> Model:
+def _collection(name: str, given: object) -> Collection[object]:
+    """The values as something that has a length. A generator may be endless."""
+    given = scalar(given)
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [given]
+    if isinstance(given, Sized):
+        return cast(Collection[object], given)
+    values = list(itertools.islice(given, MAX_POINTS + 1))
+    if len(values) > MAX_POINTS:
+        raise ValueError(f"vary {name} has over {MAX_POINTS} values: split the sweep")
+    return values
+
+
+def _length(values: Collection[object]) -> int:
+    try:
+        return len(values)
+    except OverflowError:  # a range beyond 2^63
+        return 2**63
+
+
+def _points(axes: Axes) -> Iterator[dict[str, object]]:
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def first_model(fixed: Mapping[str, object], axes: Axes) -> Model:
     """The model of the first point that has a valid one."""
-    errors = []
-    for point in points:
-        try:
-            return Model(**{name: value for name, value in {**fixed, **point}.items() if name in _MODEL})
-        except ValueError as error:
-            errors.append(error)
-    raise errors[0]
+    of_the_model = {name: values for name, values in axes.items() if name in MODEL}
+    for point in _points(of_the_model):
+        with suppress(ValueError):
+            return points.model_of({**fixed, **point})
+    return points.model_of({**fixed, **next(_points(of_the_model))})  # which raises
 
 
-def _describe(value: Any) -> Any:
+def _describe(value: Any) -> object:
     """An option as a plain value. An array is known by its digest, and a function by that of some values."""
     if callable(value):
         for arity in (1, 2, 3):
@@ -192,81 +258,7 @@ def _describe(value: Any) -> Any:
                 places = np.sin(np.arange(64.0 * arity)).reshape(arity, 8, 8) * np.geomspace(0.1, 10, 8)
                 return _describe(np.vectorize(value, otypes=[float])(*places))
         return getattr(value, "__name__", "function")
-    value = getattr(value, "density", value)  # an earlier result, as a guess
+    value = scalar(getattr(value, "density", value))  # an earlier result, as a guess
     if value is None or np.isscalar(value):
         return value
-    return f"values:{digest(np.asarray(value, dtype=float))}"
-
-
-class _Warnings:
-    """Collects each thread's warnings apart, which `warnings.catch_warnings` alone cannot do."""
-
-    def __init__(self) -> None:
-        self.lock, self.stack = threading.Lock(), ExitStack()
-        self.lists: dict[int, list[str]] = {}
-
-    @contextmanager
-    def collect(self) -> Iterator[list[str]]:
-        with self.lock:
-            if not self.lists:
-                self.stack.enter_context(warnings.catch_warnings(action="always", category=UserWarning))
-                warnings.showwarning = self._note
-            found = self.lists[threading.get_ident()] = []
-        try:
-            yield found
-        finally:
-            with self.lock:
-                del self.lists[threading.get_ident()]
-                if not self.lists:
-                    self.stack.close()
-
-    def _note(self, message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
-        if category.__module__.startswith("linkfield"):  # those of libraries differ from process to process
-            self.lists.get(threading.get_ident(), []).append(str(message))
-
-
-_WARNINGS = _Warnings()
-
-
-class _Misnamed(ValueError):
-    """No such parameter. Workers check that, or their start would wait for this process to import Numba."""
-
-
-def _solve(solver: str, arguments: dict[str, Any]) -> dict[str, Any]:
-    function = getattr(linkfield, SOLVERS[solver])
-    own = [name for name in inspect.signature(function).parameters if name not in ("model", "control")]
-    if unknown := [name for name in arguments if name not in (*_MODEL, *own)]:
-        raise _Misnamed(f"{solver} has no parameter {unknown[0]!r}: choose from {', '.join(_MODEL + own)}")
-    model = first_model(arguments, [{}])
-    with _WARNINGS.collect() as warned:
-        options = {name: value for name, value in arguments.items() if name not in _MODEL}
-        result = function(model, **options)
-    found = result.summary()
-    found |= {name: value for name, value in result.stats.items() if name not in found}
-    row = {k: v if isinstance(v, str) else float(cast(Any, v)) for k, v in found.items() if np.isscalar(v)}
-    return {**row, "status": "done", "warning": " ".join("; ".join(dict.fromkeys(warned)).split())}
-
-
-def _failure(error: Exception) -> dict[str, Any]:
-    return {"status": "failed", "reason": " ".join(f"{type(error).__name__}: {error}".split())}
-
-
-def _gather(axes: dict[str, list[Any]], rows: dict[int, dict[str, Any]]) -> dict[str, Any]:
-    """Arrange the points' rows as arrays over the grid, in an order that does not depend on their timing."""
-    shape = tuple(map(len, axes.values()))
-    table = [rows.get(index, {"status": "pending"}) for index in range(math.prod(shape))]
-    names = sorted({name for row in table for name in row} - {"Q", *_TEXTS, *axes})
-    values = {name: np.array(points) for name, points in axes.items()}
-    for name in ["Q", *names, *_TEXTS]:
-        blank = "" if name in _TEXTS or any(isinstance(row.get(name), str) for row in table) else np.nan
-        values[name] = np.reshape([row.get(name, blank) for row in table], shape)
-    return values
-
-
-def _kept(earlier: Sweep) -> dict[int, dict[str, Any]]:
-    """The rows of an earlier sweep that need not run again."""
-    found = {k: v.ravel().tolist() for k, v in earlier.values.items() if k not in earlier.settings["vary"]}
-    rows = (dict(zip(found, row, strict=True)) for row in zip(*found.values(), strict=True))
-    return {
-        i: row for i, row in enumerate(rows) if row["status"] == "done" or row["reason"].startswith(_CERTAIN)
-    }
+    return f"values:{digest(np.asarray(in_axis_order(value), dtype=float))}"

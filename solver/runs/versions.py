@@ -19,22 +19,23 @@ class _Known(NamedTuple):
     settings: str
 
 
+# `extends` is later than the first reader, which takes it for what it is: a part of the run's identity.
 _PARTICLES = "n epsilon t_end dt seed forces initial cells delta link_fraction links"
 _FORMAT_1 = {
     "Onset": _Known("D_c mode kind pattern c d note", ""),
     "Evolution": _Known(
         "t Q energy xi_star stopped_by stable x density history",
-        "cells initial t_end steady_tol scheme kernel rtol dt source save_every",
+        "cells initial t_end steady_tol scheme kernel rtol dt source save_every extends",
     ),
     "SteadyState": _Known("Q energy stable margin error pattern mode x density log_density", "guess cells"),
     "Branch": _Known(
         "D_c mode pattern D_equal_energy folds D Q amplitude energy stable", "D_min pattern step"
     ),
-    "Simulation": _Known("t positions links Q history", f"{_PARTICLES} save_every"),
+    "Simulation": _Known("t positions links Q history", f"{_PARTICLES} save_every extends"),
     "Ensemble": _Known("t x Q Q_error density density_error Q_runs", f"{_PARTICLES} runs bins recentred"),
     "KineticEvolution": _Known(
         "t Q link_count x density link_density history",
-        "epsilon cells t_end rtol initial links source link_source save_every",
+        "epsilon cells t_end rtol initial links source link_source save_every extends",
     ),
     "Sweep": _Known(
         "values",

@@ -1,3 +1,4 @@
+import itertools
 import multiprocessing
 import signal
 import warnings
@@ -115,6 +116,9 @@ def test_resuming_notices_another_function_or_order(tmp_path):
         ("evolve", {"potential": [np.cos]}, {}, "give numbers or strings"),
         ("evolve", {"cells": [8]}, {"cells": 8}, "both fixed and varied"),
         ("evolve", {"D": range(2000), "ell": range(2000)}, {}, "4000000 points"),
+        ("evolve", {"R": range(4, 70_004), "ell": range(70_000)}, {}, "4900000000 points"),
+        ("evolve", {"D": range(10**30)}, {}, "over 1e18 points"),
+        ("evolve", {"D": itertools.count()}, {}, "over 1000000 values"),
         ("evolve", {"R": [4, 5]}, {}, "R = 4.0 exceeds L"),
         ("evolve", {"D": [1, 2]}, {"scheme": "euler"}, "^scheme = 'euler'"),
         ("evolve", {"D": [1, 2]}, {"workers": 0}, "workers = 0"),
@@ -124,3 +128,11 @@ def test_bad_input_is_refused(solver, vary, options, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         lf.sweep(solver, MODEL, vary, **{"workers": 1, **options}, output=tmp_path / "study.nc")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_arrays_without_axes_are_numbers():
+    vary = {"D": xarray.DataArray([0.01, 0.05]), "seed": [np.array(seed) for seed in range(3)]}
+    study = lf.sweep(
+        "simulate", MODEL, vary, n=np.array(30), t_end=xarray.DataArray(0.5), workers=np.array(1)
+    )
+    assert study.to_xarray().identical(seeds(workers=1).to_xarray())
