@@ -22,6 +22,7 @@ COMMANDS = {
     "simulate": "run the particle model",
     "study": "compare the particles with the macroscopic equation, as the paper does and in 2D",
     "kinetic": "solve for the densities of particles and links",
+    "continue": "go on with a finished run to a later time, with its own parameters",
     "sweep": "run a solver over a grid of parameters and seeds",
     "cases": "list the catalogue of test problems, or print one",
     "reference": "write a case's initial data and answer on your grid",

@@ -4,15 +4,17 @@ from .errors import (
     StabilityWarning as StabilityWarning,
 )
 from .kinetic.run import KineticEvolution as KineticEvolution, evolve_kinetic as evolve_kinetic
-from .macro.run import SCHEMES as SCHEMES, Evolution as Evolution, evolve as evolve
+from .macro.evolution import Evolution as Evolution
+from .macro.run import SCHEMES as SCHEMES, evolve as evolve
 from .micro.drift import forces as forces
 from .micro.ensembles import Ensemble as Ensemble, ensemble as ensemble
 from .micro.positions import centre_of_mass as centre_of_mass, histogram as histogram, recentre as recentre
 from .micro.run import Simulation as Simulation, simulate as simulate
 from .model import Model as Model
 from .model.theory import Amplitude as Amplitude, amplitude as amplitude
+from .runs.extending import extend as extend
+from .runs.loading import load as load
 from .runs.results import History as History, Result as Result
-from .runs.storage import load as load
 from .runs.sweeps import Sweep as Sweep, sweep as sweep
 from .steady.continuation import Branch as Branch, branch as branch
 from .steady.stability import Stability as Stability, stability as stability
