@@ -58,10 +58,17 @@ class Columns:
         unnamed = [j for j in self.outer if not names.is_familiar(self.names[j]) and j not in axes]
         ordered = [j for j in unnamed if grids.is_ordered(values[:, j]) and (is_narrow or j == 0)]
         leading = [j for j in unnamed if is_narrow and j < self.hints.model.dim + 2]
+        if self.hints.model.dim == 1:
+            leading = [j for j in leading if not self._is_noise(j)]
         for j in dict.fromkeys(ordered + leading if self.hints.model.dim == 1 else leading + ordered):
             if len(axes) < self.hints.model.dim and grids.spans(values[:, j], box):
                 axes.append(j)
         return axes if named else sorted(axes[:2]) + axes[2:]
+
+    def _is_noise(self, j: int) -> bool:
+        """Whether this column alone is in disorder. Points in disorder would shuffle the density too."""
+        columns = self.table.values.T
+        return [k for k, column in enumerate(columns) if likeness.is_disordered(column)] == [j]
 
     def refuse_misfit(self) -> None:
         """Raise if a column is meant as a coordinate, by its name or its order, but is not on the box."""

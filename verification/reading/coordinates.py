@@ -41,7 +41,8 @@ class Surroundings:
     @cached_property
     def _axes(self) -> dict[str, str | None]:
         """The arrays that give one coordinate, each with the axis that its name says."""
-        box, axes = self.hints.region, {}
+        box = self.hints.region
+        axes: dict[str, str | None] = {}
         unordered = 0
         for key, values in self.arrays.items():
             role = names.role(key)

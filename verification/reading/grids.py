@@ -31,7 +31,7 @@ class Line(NamedTuple):
     """The points of one axis, ascending in [-L, L]."""
 
     points: Array
-    index: Indices  # of each point among the file's coordinates
+    source: Indices  # where each point stands among the file's coordinates
     bounds: Array  # the two ends of the cell around each point
     spacing: float
     axis: Axis | None  # if they are a whole uniform grid

@@ -142,12 +142,14 @@ def density_in(name: str, path: str, model: Model, cells: int | None = None) -> 
     if solution.axes == target:
         return f
     shape = from_function(interpolant(solution, model, frame=-1), model)
+    values = shape(target)
+    mean = f.mean() if solution.axes else model.mass / model.volume
     if solution.axes and not model.walls:
         resolved = Series.through(f, solution.axes).bandwidth(1e-4) < min(*f.shape, cells)
-    else:
-        resolved = 2 * model.L / cells < 1.5 * min(solution.spacing)
-    values = shape(target) if resolved else smoothed(shape, cells, model.dim, model.walls)[0]
-    mean = f.mean() if solution.axes else model.mass / model.volume
+    else:  # a jump or a peak that the new points miss shows in their mass
+        resolved = abs(values.mean() / mean - 1) < 1e-3
+    if not resolved:
+        values = smoothed(shape, cells, model.dim, model.walls)[0]
     return np.asarray(values * (mean / values.mean()))
 
 

@@ -1,6 +1,7 @@
 """What the command line takes from the files of earlier runs, beside a density: their model and links."""
 
 import os
+import re
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ from numpy.typing import NDArray
 
 import linkfield
 from linkfield.model import Model
+from linkfield.model.potential import Array
 from linkfield.verification.reading import formats
-from linkfield.verification.reading.formats.table import Table
+from linkfield.verification.reading.formats import text
+from linkfield.verification.reading.formats.files import contents
+from linkfield.verification.reading.limits import refuse_count
 from linkfield.verification.reading.reader import naming, quietly
 
 
@@ -52,9 +56,18 @@ def links_in(path: str | os.PathLike[str], particles: int | None = None) -> NDAr
 
 
 def _table_of_links(path: str | os.PathLike[str]) -> Any:
-    found = formats.load(path)
-    if isinstance(found, Table):
-        return found.values
+    data = contents(path)
+    if (found := formats.arrays(data, path)) is None:
+        return _rows_of_indices(text.decode(data))
     if len(found) > 1 and "links" not in found:
         raise ValueError("it holds several arrays, and none is named links")
     return np.atleast_2d(found["links" if "links" in found else next(iter(found))].values)
+
+
+def _rows_of_indices(content: str) -> Array:
+    """Read strictly: in a table of densities, a row such as 0,1 may be a header, or one number."""
+    refuse_count(content.count("\n"), "lines")
+    lines = [line for line in re.sub(r'[,;"]', " ", content).splitlines() if line.partition("#")[0].strip()]
+    if lines and re.match(r"\s*[^\W\d]", lines[0]):  # a header
+        del lines[0]
+    return np.loadtxt(lines, ndmin=2) if lines else np.empty((0, 2))

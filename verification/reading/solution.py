@@ -73,11 +73,13 @@ def arrange(samples: Samples, hints: Hints) -> Solution:
     else:
         grid = hints.grid or "centres"
     lines = []
-    for index, (name, x) in enumerate(zip("xy", samples.coordinates, strict=False), start=1):
-        line = grids.place(_assumed(grid, f.shape[index], hints) if x is None else x, hints.region, name)
+    for index, (name, given) in enumerate(zip("xy", samples.coordinates, strict=False), start=1):
+        line = grids.place(
+            _assumed(grid, f.shape[index], hints) if given is None else given, hints.region, name
+        )
         if line.ends:
             _require_equal_ends(np.moveaxis(f, index, 0)[list(line.ends)], f, name)
-        f = f.take(line.index, axis=index)
+        f = f.take(line.source, axis=index)
         lines.append(line)
     axes = tuple(line.axis for line in lines if line.axis)
     return Solution(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from linkfield.model.potential import Array
 from linkfield.verification.reading import grids, likeness, names
 from linkfield.verification.reading.columns import Columns, oriented
 from linkfield.verification.reading.formats.table import Table
@@ -92,15 +93,18 @@ def _unstacked(table: Table, hints: Hints) -> Table:
         starts = [*table.titles, len(values)]
         if starts[0] == 0 and len(set(np.diff(starts))) == 1:
             return table.in_columns(len(table.titles), list(table.titles.values()))
-    for count in range(2, _MOST_STACKED + 1):
-        parts = values.reshape(count, -1) if len(values) % count == 0 else []
-        if any(len(x) > MIN_CELLS and grids.is_ordered(x) and grids.spans(x, hints.region) for x in parts):
-            if hints.model.dim == 1:
-                return table.in_columns(count)
-        elif count > 2 and hints.model.dim == 2 and any(grids.is_uniform(x, hints.region) for x in parts):
+    for count in range(hints.model.dim + 1, _MOST_STACKED + 1):
+        is_whole = len(values) % count == 0 and len(values) > count * MIN_CELLS
+        if is_whole and any(_is_a_line(part, hints) for part in np.split(values, count)):
             return table.in_columns(count)
     _refuse_coordinates_within(table, hints)
     return table
+
+
+def _is_a_line(x: Array, hints: Hints) -> bool:
+    if hints.model.dim == 2:
+        return grids.is_uniform(x, hints.region)
+    return grids.is_ordered(x) and grids.spans(x, hints.region)
 
 
 def _refuse_coordinates_within(table: Table, hints: Hints) -> None:

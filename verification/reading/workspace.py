@@ -136,7 +136,7 @@ def _gridded(key: str, item: Variable, around: Surroundings, hints: Hints) -> Sa
 def _numbered_frame(f: Array, number: str) -> Array:
     if not 1 <= int(number) <= len(f):
         raise ValueError(f"--field {quote(number)}: give a number from 1 to {len(f)}")
-    return f[int(number) - 1][None]
+    return f[int(number) - 1 : int(number)]
 
 
 def _as_table(key: str, f: Array, hints: Hints) -> Table | None:

@@ -29,18 +29,20 @@ def load(path: str | PathLike[str], record: int = 0) -> Table | dict[str, Variab
     data = contents(path)
     if spreadsheets.is_workbook(data):
         return delimited.parse(spreadsheets.as_text(data), record)
-    if known := _recognise(data, Path(path)):
+    return arrays(data, path) or delimited.parse(text.without_braces(text.decode(data)), record)
+
+
+def arrays(data: bytes, path: str | PathLike[str]) -> dict[str, Variable] | None:
+    """The arrays in the contents of a file, or None if they may be a table in plain text."""
+    head = text.head(data[:_HEAD])
+    if known := _recognise(data, head, Path(path)):
         kind, walk = known
         return collect(kind, walk(data))
-    head = text.head(data[:_HEAD])
     unsupported.refuse(data, head)
-    if json_files.begins(head) and (found := json_files.variables(data, is_certain=head.startswith("{"))):
-        return found
-    return delimited.parse(text.without_braces(text.decode(data)), record)
+    return json_files.variables(data, is_certain=head.startswith("{")) if json_files.begins(head) else None
 
 
-def _recognise(data: bytes, path: Path) -> tuple[str, Callable[[bytes], Found]] | None:
-    head = text.head(data[:_HEAD])
+def _recognise(data: bytes, head: str, path: Path) -> tuple[str, Callable[[bytes], Found]] | None:
     if data.startswith(b"\x93NUMPY"):
         return ".npy", numpy_files.npy
     if data.startswith((b"PK\3\4", b"PK\5\6")):

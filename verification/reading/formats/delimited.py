@@ -17,8 +17,10 @@ from linkfield.verification.reading.formats.words import Dialect, without_commen
 from linkfield.verification.reading.likeness import ARE_COEFFICIENTS
 from linkfield.verification.reading.limits import MAX_VALUES, refuse_count
 from linkfield.verification.reading.messages import quote
+from linkfield.verification.reading.samples import MIN_CELLS
 
 _ABOVE = 20  # lines, in which a header or a title is looked for
+_RAGGED = "the rows are ragged, as when several arrays follow one another"
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+|\*\^-?\d+)?"
 _COMPLEX = re.compile(rf"[\d.] ?[+-] ?{_REAL} ?\*?(?:[ijI]|im)\b|\( *-?{_REAL} *, *-?{_REAL} *\)")
 # What an inverse FFT leaves of an imaginary part.
@@ -34,7 +36,7 @@ def parse(text: str, record: int = 0) -> Table:
     sample = words.sample(lines)
     if _is_complex(sample):
         lines = [_ROUND_OFF.sub("", line) for line in lines]
-        if _is_complex(words.sample(lines)):
+        if any(_COMPLEX.search(without_comment(line)) for line in lines):
             raise ValueError(f"it {ARE_COEFFICIENTS}")
         lines = [line.replace("(", "").replace(")", "") for line in lines]
         sample = words.sample(lines)
@@ -103,10 +105,13 @@ class _Rows:
 
     def table(self) -> Table:
         counts, at = np.array(self.counts), np.array(self.at)
+        if arrays := self._stacked_arrays():
+            return Table(np.frombuffer(self.values)).in_columns(arrays)
         kinds = Counter(zip(self.counts, self.gaps, strict=True))
         width, usual_gaps = max(kinds, key=lambda kind: kinds[kind] * (kind[0] - kind[1]))
         keep = self._body(width, usual_gaps)
         values = np.frombuffer(self.values)[np.repeat(keep, counts)].reshape(-1, width)
+        self._refuse_prose(at[keep], width - usual_gaps, usual_gaps)
         if first := int(keep.argmax()):
             self._refuse_damaged_header(self.at[first - 1], width)
         at = at[keep]
@@ -124,6 +129,22 @@ class _Rows:
         wordy = self._wordy(values, columns, at[0])
         return Table(values, columns or None, None, at + 1.0, self.lines, wordy=wordy, titles=titles)
 
+    def _stacked_arrays(self) -> int:
+        """How many vectors of one length it holds, if some are rows and some columns, as from save -ascii."""
+        length, singles = max(self.counts), self.counts.count(1)
+        rows = self.counts.count(length)
+        is_stack = length >= MIN_CELLS and singles + rows == len(self.counts) and not any(self.gaps)
+        return rows + singles // length if is_stack and singles and not singles % length else 0
+
+    def _refuse_prose(self, body: Lines, numbers: int, gaps: int) -> None:
+        """Refuse a log, a program or any other text in which some lines happen to look like a table."""
+        prose = len(words.sample([*self.lines[: body[0]], *self.lines[body[-1] + 1 :]]))
+        is_drowned = prose > min(len(body), _ABOVE) if numbers == 1 else prose > numbers * len(body)
+        if is_drowned or gaps > 2 * numbers + 1:
+            raise ValueError(
+                f"its format is unknown: it is mostly text, with numbers in {self._show(body[0])}"
+            )
+
     def _body(self, width: int, usual_gaps: int) -> NDArray[np.bool_]:
         """Which rows belong to the table. The others must be titles, headers or footers."""
         counts = np.array(self.counts)
@@ -136,7 +157,7 @@ class _Rows:
             if counts[row] == width:
                 keep[row] = True
             elif row > first or not self._is_preamble(row, rows, width):
-                cause = "the file looks cut off" if row == len(counts) - 1 else "the rows are ragged"
+                cause = "the file looks cut off" if row == len(counts) - 1 else _RAGGED
                 raise ValueError(
                     f"{self._show(self.at[row])} has {counts[row]} value(s), and the other lines have "
                     f"{width}: {cause}. If values are wrapped over lines on purpose, name them with --columns"
@@ -209,11 +230,6 @@ class _Rows:
             is_unexplained = width == 1 and text not in above and not is_cut_evenly
             if text and (is_unexplained or not self._is_prose(line)):
                 raise ValueError(f"{self._show(line)} cannot be read as numbers")
-        prose = len(words.sample([*self.lines[: body[0]], *self.lines[body[-1] + 1 :]]))
-        if width == 1 and prose > min(len(body), _ABOVE):
-            raise ValueError(
-                f"its format is unknown: it is mostly text, with numbers from {self._show(body[0])}"
-            )
 
     def _refuse_damaged_header(self, line: int, width: int) -> None:
         """A first row whose first value is damaged is no header."""

@@ -29,7 +29,7 @@ def datasets(file: Any) -> dict[str, Any]:
     """The numeric datasets that the file itself stores, once they are known to be within the limits."""
     import h5py
 
-    found = {}
+    found: dict[str, Any] = {}
 
     def visit(name: str, item: Any) -> None:
         refuse_count(len(found), "arrays", MAX_ARRAYS)

@@ -29,6 +29,8 @@ def _names(line: str, width: int, dialect: Dialect) -> list[str]:
     splits.append((None, re.split(r"\s\s+", line.strip())))  # aligned names may have spaces in them
     for delimiter, words in splits:
         words = [word.strip(" \t\"',") for word in words]
+        while delimiter != dialect.delimiter and len(words) > width and not words[0]:
+            del words[0]  # a margin, which white space hides in the rows
         if len(words) == width - 1 > 1 and dialect.number(words[0]) is not None:
             words.insert(0, "")
         if any(words) and (len(words) == width or (len(words) > width and delimiter)):

@@ -79,8 +79,12 @@ def _child(name: str, key: Any) -> str:
 def _object(name: str, item: dict[str, Any], depth: int) -> Found:
     index, children = _keys_as_numbers(item), list(item.values())
     if isinstance(item.get("columns"), list) and isinstance(item.get("data"), list):  # pandas: "split"
-        yield from _walk(_child(name, "index"), item.get("index"), depth)
-        yield from _under_header(name, item["columns"], item["data"])
+        if all(type(label) in (int, float) for label in item["columns"]):
+            rows = np.array(item.get("index", range(len(item["data"]))), dtype=float)
+            yield name, _labelled_matrix(rows, np.array(item["columns"], dtype=float), item["data"])
+        else:
+            yield from _walk(_child(name, "index"), item.get("index"), depth)
+            yield from _under_header(name, item["columns"], item["data"])
     elif isinstance(item.get("name"), str) and isinstance(item.get("data"), list):  # the same, of a Series
         yield from _walk(_child(name, "index"), item.get("index"), depth)
         yield from _walk(_child(name, item["name"]), item["data"], depth)
@@ -133,9 +137,6 @@ def _is_a_word(item: Any) -> bool:
 
 
 def _under_header(name: str, header: list[Any], rows: list[Any]) -> Found:
-    if header == list(range(len(header))):
-        yield _child(name, "data"), _numbers(rows)
-        return
     for key, column in zip(header, zip(*rows, strict=True), strict=True):
         if not _is_a_word(column[0]):
             yield _child(name, key), _numbers(list(column))

@@ -64,8 +64,9 @@ def _text_value(
     elif "string" not in kind:
         lengths = re.findall(r"(?m)^[#%] length: (\d+)", body) or ["0"]
         for index in range(math.prod(shape) if kind == "cell" else int(lengths[-1])):
-            field, *rest = next(records)
-            inner = _text_value(f"{name}/{index + 1 if kind == 'cell' else field}", *rest, records, depth + 1)
+            field, inner_kind, inner_body = next(records)
+            key = f"{name}/{index + 1 if kind == 'cell' else field}"
+            inner = _text_value(key, inner_kind, inner_body, records, depth + 1)
             yield from (item for item in inner if kind in ("cell", "struct", "scalar struct"))
 
 
