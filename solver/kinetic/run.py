@@ -106,7 +106,7 @@ def evolve_kinetic(
 
 def _described(given: object, values: Array | None) -> str | None:
     """An input as the settings hold it: a formula itself, and anything else by a digest of its values."""
-    if values is None:
+    if given is None or values is None:
         return None
     return given if isinstance(given, str) else grid.digest(values)
 
