@@ -31,7 +31,7 @@ def as_cell(text: str) -> str:
 
 def order_check(column: NDArray[Any]) -> float:
     """A mean that weighs later rows more, so that sorting changes it and rounding hardly does."""
-    return float(np.mean(column * np.linspace(0, 1, len(column))))
+    return float(np.mean(np.where(np.isfinite(column), column, 0) * np.linspace(0, 1, len(column))))
 
 
 def write_csv(path: Path, attributes: Attributes, variables: Variables) -> None:

@@ -175,10 +175,13 @@ def _sweep_values(vary: dict[str, list[Any]], found: dict[str, Any]) -> dict[str
     for name in ("Q", "status", "reason", "warning"):
         if name not in found:
             raise KeyError(name)
+    status = np.char.lower(np.char.strip(found["status"]))
+    if unknown := set(status.ravel().tolist()) - {"done", "failed", "pending"}:
+        raise ValueError(f"its status has the value {min(unknown)!r}, and should be done, failed or pending")
     exact = {name: np.array(points) for name, points in vary.items()}
     for name, points in exact.items():
         if points.dtype.kind == "U":
-            same = np.array_equal(found[name], points)
+            same = np.array_equal(np.char.strip(found[name]), np.char.strip(points))
         else:
             ordered = found[name][np.argsort(points)]
             close = np.allclose(found[name], points, rtol=_ROUNDING, atol=0, equal_nan=True)
@@ -186,4 +189,4 @@ def _sweep_values(vary: dict[str, list[Any]], found: dict[str, Any]) -> dict[str
             exact[name] = points.astype(found[name].dtype)
         if not same:
             raise ValueError(f"its {name} has been sorted or changed: it should be {vary[name]!s:.80}")
-    return found | exact
+    return found | exact | {"status": status}

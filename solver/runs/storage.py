@@ -9,7 +9,7 @@ import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 if sys.platform == "win32":
     import msvcrt
@@ -217,9 +217,3 @@ def _is_claimed(target: Path) -> bool:
         except ValueError:
             return True
     return False
-
-
-def load(path: PathLike) -> Any:
-    from linkfield.runs import loading
-
-    return loading.load(path)

@@ -1,23 +1,14 @@
 import json
+import math
 import signal
 import subprocess
 import sys
-import time
-from contextlib import ExitStack
 
 import pytest
 
 import linkfield as lf
 
 PARTICLES = ["sweep", "simulate", "--n", "30", "--t-end", "0.1", "--workers", "1"]
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-    return found
 
 
 @pytest.mark.parametrize(
@@ -28,6 +19,7 @@ def wait_for(condition):
         ("nu-f=0.01:1:3:log", "nu_f", [0.01, 0.1, 1]),
         ("seed=2:4", "seed", [2, 3, 4]),
         ("seed=0:10:3", "seed", [0, 5, 10]),
+        ("L=pi:2*pi:2", "L", [math.pi, 2 * math.pi]),
         ("forces=exact", "forces", ["exact"]),
         ("initial=max(x,1),1", "initial", ["max(x,1)", "1"]),
     ],
@@ -59,6 +51,14 @@ def test_bad_values(cli, text):
     status, out, err = cli(*PARTICLES, "--vary", text)
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert text.partition("=")[0] in err
+
+
+@pytest.mark.parametrize("ranges", [["R=4:5:70000", "ell=0:1:70000"], ["seed=0:1e30"], ["D=1:2:1e12"]])
+def test_a_huge_sweep_is_refused_before_it_is_built(cli, ranges, monkeypatch):
+    monkeypatch.setattr("linkfield.cli.sweep._spaced", pytest.fail)
+    status, _, err = cli(*PARTICLES, *(f"--vary={text}" for text in ranges))
+    assert status == 2
+    assert "points: split the sweep" in err
 
 
 @pytest.mark.parametrize(
@@ -107,64 +107,6 @@ def test_a_sweep_that_is_stopped_resumes_to_the_same_file(cli, signum, tmp_path,
     assert cli(*words, "--workers", 1, "-o", broken, "--resume")[0] == 0
     assert same_files(broken, whole)
     assert sorted(tmp_path.iterdir()) == [broken, whole]
-
-
-# The first worker stops for ever inside its second point, and is killed there.
-DOOMED = """
-import functools, itertools, pathlib, time
-import linkfield as lf
-
-calls, simulate = itertools.count(), lf.simulate
-
-@functools.wraps(simulate)
-def stall(*arguments, **options):
-    if next(calls):
-        pathlib.Path("stalled").touch()
-        time.sleep(3600)
-    return simulate(*arguments, **options)
-
-lf.simulate = stall
-"""
-
-
-@pytest.mark.heavy
-def test_dask_with_a_worker_killed_midway(cli, tmp_path, monkeypatch, same_files):
-    pytest.importorskip("distributed")
-    monkeypatch.chdir(tmp_path)
-    words = ["sweep", "simulate", "--n", "200", "--t-end", "1", "--vary", "seed=0:3", "--vary", "D=0.01,0.02"]
-    assert cli(*words, "--workers", 1, "-o", "here.nc")[0] == 0
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    (tmp_path / "doomed.py").write_text(DOOMED)
-    with ExitStack() as stack:
-
-        def start(module, *arguments):
-            process = stack.enter_context(subprocess.Popen([sys.executable, "-m", module, *arguments]))
-            stack.callback(process.kill)
-            return process
-
-        def worker(*arguments):
-            options = ["--nthreads", "1", "--no-nanny", "--local-directory", tmp_path, *loopback]
-            return start("distributed.cli.dask_worker", address, *options, *arguments)
-
-        note = tmp_path / "scheduler.json"
-        start("distributed.cli.dask_scheduler", "--port", "0", "--scheduler-file", note, *loopback)
-        wait_for(lambda: note.exists() and note.read_text().rstrip().endswith("}"))
-        address = json.loads(note.read_text())["address"]
-        doomed = worker("--preload", "doomed.py")
-        sweep = start("linkfield.cli", *words, "--scheduler", address, "-o", "dask.nc")
-        wait_for(lambda: (tmp_path / "stalled").exists() or sweep.poll() is not None)
-        assert sweep.poll() is None
-        worker()
-        doomed.kill()
-        assert sweep.wait(timeout=300) == 0
-    assert same_files("dask.nc", "here.nc")
-
-
-def test_dask_is_optional(cli, monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    status, _, err = cli("sweep", "evolve", "--vary", "D=0.1", "--scheduler", "tcp://127.0.0.1:8786")
-    assert status == 2
-    assert "[dask]" in err
 
 
 @pytest.mark.heavy

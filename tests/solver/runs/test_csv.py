@@ -152,3 +152,13 @@ def test_what_cannot_be_read_is_named(old, new, message, example):
     path.write_text(path.read_text("utf-8").replace(old, new), "utf-8")
     with pytest.raises(ValueError, match=message):
         lf.load(path)
+
+
+def test_a_status_that_was_typed_again():
+    sweep_of(["a", "b"]).save(path := Path("study.csv"))
+    text = path.read_text("utf-8")
+    path.write_text(text.replace('"done"', " Done "), "utf-8")
+    assert lf.load(path).summary()["done"] == 2
+    path.write_text(text.replace('"done"', "ok"), "utf-8")
+    with pytest.raises(ValueError, match="status has the value 'ok'"):
+        lf.load(path)

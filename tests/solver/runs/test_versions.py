@@ -50,7 +50,7 @@ def test_the_model_decides(changes, expected, path):
 )
 def test_the_settings_decide(settings, expected, path):
     values = {name: np.array(points) for name, points in settings["vary"].items()} | {"Q": np.zeros(2)}
-    values |= dict.fromkeys(["status", "reason", "warning"], np.array(["", ""]))
+    values |= dict.fromkeys(["status", "reason", "warning"], np.array(["done", "done"]))
     assert saved(lf.Sweep(model=lf.Model(), settings=settings, values=values), path)[1] == expected
 
 
