@@ -18,7 +18,7 @@ from linkfield.verification.reading.names import Claim
 from linkfield.verification.reading.samples import Hints
 
 # Four columns may be the initial, numerical and exact densities and the error, in any order.
-_LEAST_HISTORY = 5
+LEAST_HISTORY = 5
 
 
 class Entry(NamedTuple):
@@ -69,7 +69,8 @@ def choose(entries: Sequence[Entry], hints: Hints) -> Choice:
         of_one_shape = len({entries[index].values.shape for index in members}) == 1
         if hints.times and len(hints.times) == len(left) and of_one_shape:
             return Choice(members)
-        if not any(field.name for field in left):
+        templates = {re.sub(r"\d+", "", field.name) for field in left}  # V1, V2, V3 say no more than nothing
+        if len(templates) == 1 and left[0].claim == Claim.NONE and of_one_shape:
             require_history([entries[index] for index in members])
             return Choice(members)
     chosen = min(left, key=lambda field: entries[field.members[-1]].values.size)
@@ -83,7 +84,7 @@ def choose(entries: Sequence[Entry], hints: Hints) -> Choice:
     return Choice(chosen.members, chosen.times, note)
 
 
-def require_history(entries: Sequence[Entry], least: int = _LEAST_HISTORY) -> None:
+def require_history(entries: Sequence[Entry], least: int = LEAST_HISTORY) -> None:
     """Refuse densities without times, unless they are many and follow one another as times do."""
     frames = [entries[0].values]
     for entry in entries[1:]:
@@ -101,7 +102,7 @@ def _ambiguous(labels: list[str]) -> str:
 
 
 def _not_ruled_out(fields: list[_Field], entries: Sequence[Entry], hints: Hints) -> list[_Field]:
-    if left := [field for field in fields if field.claim > Claim.RULED_OUT]:
+    if left := [field for field in fields if field.claim > Claim.OTHER]:
         real_parts = [field for field in left if re.fullmatch(r"re|real|.*[_ ]re(al)?", field.name, re.I)]
         if real_parts != left or not _has_imaginary_part(entries):
             return left
@@ -111,6 +112,8 @@ def _not_ruled_out(fields: list[_Field], entries: Sequence[Entry], hints: Hints)
         raise ValueError(likeness.ARE_POSITIONS)
     if hints.prefer and (answers := [field for field in fields if names.is_an_answer(field.name)]):
         return answers  # they serve well as initial data
+    if others := [field for field in fields if field.claim == Claim.OTHER]:
+        return others
     raise ValueError(
         f"by their names, none of {listing([field.name for field in fields])} is a computed density: if one "
         "is, choose it with --field NAME"
@@ -145,10 +148,10 @@ def _strongest(fields: list[_Field], entries: Sequence[Entry], hints: Hints) -> 
         return fields
 
     def is_a_rival(field: _Field) -> bool:
-        """Beside f, u may be the solution, or a velocity; and F the solution, or a flux."""
-        values = entries[field.members[-1]].values
-        is_letter = len(field.name.rpartition("/")[2]) == 1 and values.size > 1
-        return field.claim == Claim.COMPUTED and not (is_letter and likeness.is_signed_field(values, hints))
+        """Beside f, u may be the solution or a velocity, and F the solution or a flux. U is a potential."""
+        values, letter = entries[field.members[-1]].values, field.name.rpartition("/")[2]
+        is_signed = letter in ("u", "F") and values.size > 1 and likeness.is_signed_field(values, hints)
+        return field.claim == Claim.COMPUTED and not (is_signed or letter == "U")
 
     return [field for field in fields if field.claim == best or is_a_rival(field)]
 
@@ -196,10 +199,10 @@ def _numbered(
     stem = re.sub(rf"{time_mark}|#", "", template, flags=re.I).strip(" _-/")
     is_a_density = names.claim(stem) > Claim.NONE or stem.lower() in ("", "step", "snapshot", "frame")
     says_time = re.search(time_mark, template, re.I) and "/#" not in template and not counts
-    reaches_the_end = numbers[-1] == hints.t_end and (stem or not counts or len(marks) >= _LEAST_HISTORY)
+    reaches_the_end = numbers[-1] == hints.t_end and (stem or not counts or len(marks) >= LEAST_HISTORY)
     if is_a_density and len(marks) > 1 and (says_time or reaches_the_end):
         return _series(stem, marks, entries, are_times=True)
-    if is_a_density and len(marks) >= (3 if stem else _LEAST_HISTORY):
+    if is_a_density and len(marks) >= (3 if stem else LEAST_HISTORY):
         return _series(stem, marks, entries, are_times=False)
     return [_single(entries, index) for _, index in marks]
 

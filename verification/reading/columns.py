@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -107,7 +108,8 @@ class Columns:
         if dim == 1 and len(axes) > 1 and self._is_a_second_axis(*axes[:2]):
             raise ValueError(likeness.IS_2D)
         indices = [] if self.hints.columns else self._indices()
-        taken = {*axes, *indices, *(j for j, role in enumerate(self.roles) if role == "t")}
+        edges = self._cell_edges() if dim == 1 and axes and "x" not in self.roles else ()
+        taken = {*axes, *edges, *indices, *(j for j, role in enumerate(self.roles) if role == "t")}
         taken |= {j for j in self.table.wordy if self._claim(j) < Claim.COMPUTED}
         taken |= {j for j, name in enumerate(self.names) if self.hints.columns and name == "_"}
         free = [j for j in range(values.shape[1]) if j not in taken]
@@ -119,6 +121,7 @@ class Columns:
         if under_y and likeness.has_the_level_of_2d(values[:, free], self.hints):
             raise ValueError(likeness.IS_2D)
         where = list(self.table.finite((axes or (indices if len(indices) >= dim else []))[:dim]).T)
+        where = [values[:, list(edges)].mean(axis=1)] if edges else where
         clock = self._time_column(where, free)
         chosen = self._densities([j for j in free if j != clock])
         f = self.table.finite(chosen.members).T
@@ -137,6 +140,15 @@ class Columns:
         x = self.table.values[:, first]
         is_named = (self.roles[first], self.roles[second]) == ("x", "y") and len(self.names) > 2
         return is_named or len(grids.distinct(x)[0]) <= len(x) / MIN_CELLS
+
+    def _cell_edges(self) -> tuple[int, ...]:
+        """The columns of the left and the right edge of each cell, as of a histogram, if it has them."""
+        values = self.table.values
+        for left, right in permutations(self.outer, 2):
+            meets = np.abs(values[1:, left] - values[:-1, right]).max() < 1e-6 * self.hints.model.L
+            if meets and {left, right} & set(self.axes):
+                return left, right
+        return ()
 
     def _indices(self) -> list[int]:
         plain = [j for j in self.outer if j not in self.axes and self.roles[j] != "t"]
@@ -179,9 +191,7 @@ class Columns:
         wanted = self.hints.field
         columns = list(range(len(self.names))) if wanted else free
         if not columns:
-            raise ValueError(
-                f"it has coordinates, but no density beside them. If so, {likeness.ARE_POSITIONS}"
-            )
+            raise ValueError(likeness.NO_DENSITY)
         entries = [Entry(self.names[j], self._label(j), self.table.values[:, j]) for j in columns]
         if not wanted:
             chosen = choice.choose(entries, self.hints)

@@ -6,7 +6,7 @@ import numpy as np
 
 from linkfield.model.potential import Array
 from linkfield.verification.reading import grids, likeness, names
-from linkfield.verification.reading.formats.variables import Variable
+from linkfield.verification.reading.formats.variables import Variable, require_finite
 from linkfield.verification.reading.messages import listing, quote
 from linkfield.verification.reading.names import Claim
 from linkfield.verification.reading.samples import MIN_CELLS, Hints
@@ -95,7 +95,7 @@ class Surroundings:
             fitting = self._nearest(named, key, shape) or self._nearest(unnamed, key, shape, edges=False)
             if name := self._one_of(fitting, axis) or next(iter(named), None):
                 unused.remove(name)
-                where.append(self.arrays[name])
+                where.append(require_finite(name, self.arrays[name]))
         if where or not self._lists:
             return where
         if not (lists := [name for name, rows in self._lists.items() if len(rows) in shape]):
@@ -109,7 +109,7 @@ class Surroundings:
 
     def _columns(self, points: Array) -> list[Array]:
         """The coordinates that vary among the points of a mesh."""
-        extents = np.ptp(points, axis=0)
+        extents = np.ptp(require_finite("points", points), axis=0)
         columns = [x for x, extent in zip(points.T, extents, strict=True) if extent > 1e-9 * extents.max()]
         if len(columns) > 2:
             raise ValueError("its mesh is three-dimensional: save a plane one")
@@ -122,12 +122,13 @@ class Surroundings:
         fitting = [name for name in keys if set(self.arrays[name].shape) <= set(shape)]
         if edges and not fitting:
             fitting = [name for name in keys if {n - 1 for n in self.arrays[name].shape} <= set(shape)]
-        group = key.rpartition("/")[0]
-        fitting = [name for name in fitting if name.rpartition("/")[0] == group] or fitting
+        box, group = self.hints.region, key.rpartition("/")[0]
         fitting = [name for name in fitting if not names.is_an_answer(name)] or fitting
-        return [
-            name for name in fitting if grids.spans(self.arrays[name].ravel(), self.hints.region)
-        ] or fitting
+        in_group = [name for name in fitting if name.rpartition("/")[0] == group]
+        for choices in (in_group, fitting):
+            if on_the_box := [name for name in choices if grids.spans(self.arrays[name].ravel(), box)]:
+                return on_the_box
+        return in_group or fitting
 
     def _one_of(self, keys: list[str], axis: str) -> str | None:
         if not keys:
@@ -155,7 +156,9 @@ class Surroundings:
     def _has_a_list_of(self, shape: tuple[int, ...]) -> bool:
         lines = [self.arrays[key] for key in self._axes if self.arrays[key].ndim == 1]
         sizes = {len(x) for x in lines if len(x) > 2 * min(shape) or not grids.is_ordered(x)}
-        sizes |= {len(rows) for rows in self._lists.values()}
+        sizes |= {len(rows) for rows in self._lists.values()} | {
+            len(x) * len(y) for x in lines for y in lines
+        }
         return not sizes.isdisjoint(shape) and {len(x) for x in lines} != set(shape)
 
     def times_for(self, count: int) -> Array | None:

@@ -15,6 +15,10 @@ ARE_POSITIONS = (
     "it appears to hold particle positions, which are not a density: save their histogram, scaled to the "
     "mass, with its coordinates"
 )
+NO_DENSITY = (
+    "it has coordinates but no density beside them. They appear to be particle positions, or a grid alone: "
+    "save the density too, or a histogram of the particles"
+)
 ARE_COEFFICIENTS = (
     "appears to hold complex or Fourier coefficients, which are not a density: transform them back, and "
     "save the real values at the grid points"
@@ -36,7 +40,8 @@ def is_coordinate(values: Array, hints: Hints) -> bool:
     """Whether these are a uniform grid on the box, the time, or any other even progression."""
     if hints.t_end is not None and (values == hints.t_end).all():
         return True
-    if values.ndim == 1 and (step := values[1] - values[0]) and np.ptp(np.diff(values)) < 1e-6 * abs(step):
+    steps = np.diff(np.sort(values, axis=None))
+    if values.ndim == 1 and np.ptp(steps) < 1e-6 * steps[0]:
         return True
     return grids.is_uniform(values.ravel(), hints.region)
 
@@ -57,7 +62,9 @@ def is_flux(values: Array, hints: Hints) -> bool:
 
 def could_be_an_attempt(values: Array, hints: Hints) -> bool:
     """Whether a solver, however wrong, could have given this for the density."""
-    return not (is_index(values) or is_coordinate(values, hints) or is_flux(values, hints))
+    return values.size < MIN_CELLS or not (
+        is_index(values) or is_coordinate(values, hints) or is_flux(values, hints)
+    )
 
 
 def is_history(frames: Sequence[Array]) -> bool:

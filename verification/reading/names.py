@@ -14,10 +14,11 @@ class Claim(IntEnum):
     """How strongly a name says that an array is the user's solution."""
 
     RULED_OUT = 0
-    NONE = 1
-    USUAL = 2  # often the solution, and often something else: p, phi, data, f_end
-    COMPUTED = 3  # the solution, but not necessarily the density: u, numerical, f_num
-    DENSITY = 4
+    OTHER = 1  # another quantity, unless the file has nothing else: flux, z, V
+    NONE = 2
+    USUAL = 3  # often the solution, and often something else: p, phi, data, f_end
+    COMPUTED = 4  # the solution, but not necessarily the density: u, numerical, f_num
+    DENSITY = 5
 
 
 _DENSITY = _set("f density rho ρ dens")
@@ -39,7 +40,7 @@ _ANSWER_SUFFIX = re.compile(r"(f|u|rho|ρ|p|n|c|phi|density|sol)(0|e|ex|ref|init
 _OTHER_QUANTITIES = _set(
     "diff difference residual flux fluxes current velocity vel grad gradient potential pressure source "
     "rhs force kernel energy entropy weight weights area areas volume volumes width widths dx dy dt "
-    "index id ids topology connectivity triangles link links history"
+    "index id ids topology connectivity triangles link links"
 )
 _COEFFICIENTS = _set("hat fhat uhat rhohat fft fourier spectrum coef coefs coeff coeffs coefficients im imag")
 
@@ -103,15 +104,23 @@ def is_a_coefficient(name: str) -> bool:
 @lru_cache(maxsize=1024)
 def claim(name: str) -> Claim:
     words, bare = _words(_own_name(name)), _bare(name)
-    if is_an_answer(name) or is_a_coefficient(name) or _OTHER_QUANTITIES.intersection(words):
+    if is_an_answer(name) or is_a_coefficient(name) or role(name) in ("x", "t", "points", "particles"):
         return Claim.RULED_OUT
-    if role(name) in ("x", "z", "t", "points", "particles"):  # in 1D, y may be the solution
-        return Claim.RULED_OUT
+    is_recorded = len(words) > 1 and words[0] == "history"  # as in linkfield's own files
+    if _OTHER_QUANTITIES.intersection(words) or is_recorded or _own_name(name) in ("V", "W"):
+        return Claim.OTHER
+    if role(name) == "z":  # y makes no claim, since in 1D it may be the solution
+        return Claim.OTHER
     if bare in _DENSITY:
         return Claim.DENSITY if _own_name(name)[:2].strip("( ") != "F" else Claim.COMPUTED
     if bare in _COMPUTED or _OWN_WORDS.intersection(words):
         return Claim.COMPUTED
     return Claim.USUAL if bare in _USUAL or _UNKNOWNS.intersection(words) else Claim.NONE
+
+
+def is_the_unknown(name: str) -> bool:
+    """Whether this names one function, so that its slices are times. A `result` may hold anything."""
+    return _bare(name) in _DENSITY | {"u"}
 
 
 def is_familiar(name: str) -> bool:

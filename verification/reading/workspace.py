@@ -9,7 +9,7 @@ from linkfield.verification.reading import choice, gathering, grids, likeness, n
 from linkfield.verification.reading.choice import Choice, Entry
 from linkfield.verification.reading.coordinates import Surroundings
 from linkfield.verification.reading.formats.table import Table
-from linkfield.verification.reading.formats.variables import Flaw, Variable
+from linkfield.verification.reading.formats.variables import Flaw, Variable, label, require_finite
 from linkfield.verification.reading.messages import listing, quote
 from linkfield.verification.reading.names import Claim
 from linkfield.verification.reading.samples import MIN_CELLS, Hints, Samples
@@ -50,7 +50,7 @@ def _density(
     if hints.field and not (hints.field.isdecimal() and len(free) == 1):  # a number is a row or a column
         raise ValueError(f"--field {quote(hints.field)}: choose from its arrays, {listing(arrays)}")
     if not free:
-        raise ValueError(f"it has coordinates, but no density beside them. If so, {likeness.ARE_POSITIONS}")
+        raise ValueError(likeness.NO_DENSITY)
     free = [key for key in free if _may_be_meant(key, found[key], around)] or free
     chosen = choice.choose(_entries(found, free), hints)
     return chosen, [free[index] for index in chosen.members]
@@ -59,7 +59,7 @@ def _density(
 def _may_be_meant(key: str, item: Variable, around: Surroundings) -> bool:
     """Whether an array has the name of a solution, or else the kind and the shape of one."""
     claim = names.claim(key)
-    if claim >= Claim.COMPUTED or (claim == Claim.RULED_OUT and item.values.size):
+    if claim >= Claim.COMPUTED or (claim < Claim.NONE and item.values.size):
         return True
     if item.flaw and (item.flaw != Flaw.COMPLEX or np.isfinite(item.values).all()):
         return False
@@ -68,20 +68,9 @@ def _may_be_meant(key: str, item: Variable, around: Surroundings) -> bool:
 
 def _refuse_flaw(key: str, item: Variable) -> None:
     if item.flaw == Flaw.COMPLEX and np.isfinite(item.values).all():
-        raise ValueError(f"{_label(key)} {likeness.ARE_COEFFICIENTS}")
+        raise ValueError(f"{label(key)} {likeness.ARE_COEFFICIENTS}")
     if item.flaw and item.flaw != Flaw.COMPLEX:
-        raise ValueError(f"{_label(key)} {item.flaw.value}")
-
-
-def _label(key: str) -> str:
-    return quote(key) if key else "the array"
-
-
-def _require_finite(key: str, f: Array) -> None:
-    if not np.isfinite(f).all():
-        index = np.argwhere(~np.isfinite(f))[0].tolist()
-        value = "NaN" if np.isnan(f[tuple(index)]) else "infinite"
-        raise ValueError(f"{_label(key)} is not finite: it is {value} at index {index}, counting from 0")
+        raise ValueError(f"{label(key)} {item.flaw.value}")
 
 
 def _series(
@@ -89,7 +78,7 @@ def _series(
 ) -> Samples:
     """A variable for each time. Those on other points than the one that will be used are left out."""
     for key in keys:
-        _require_finite(key, found[key].values)
+        require_finite(key, found[key].values)
     used = keys[-1 if times is None else gathering.nearest_time(times, hints)]
     model = found[used]
     kept = [i for i, key in enumerate(keys) if found[key].stands_like(model)]
@@ -106,16 +95,17 @@ def _gridded(key: str, item: Variable, around: Surroundings, hints: Hints) -> Sa
     t = around.times(item)
     if not where and t is None and not item.dims and (table := _as_table(key, f, hints)):
         return tables.interpret(table, hints)
-    _require_finite(key, f)
+    require_finite(key, f)
     if len(where) == dim and all(x.shape == f.shape for x in where) and t is not None:
         return _moving(f, where, t, hints)
     is_list = len(where) == dim and all(x.shape == where[0].shape for x in where)
     is_list = is_list and (where[0].ndim > 1 or not _is_a_grid(where, f.shape))
-    in_space = where[0].ndim if is_list else min(dim, f.ndim)
+    is_flattened = len(where) == f.ndim == 2 and where[0].size * where[1].size in f.shape
+    in_space = 1 if is_flattened else where[0].ndim if is_list else min(dim, f.ndim)
     if f.ndim == in_space:
         return _in_space(key, f[None], item, around, hints)
     if f.ndim != in_space + 1:
-        raise ValueError(f"{_label(key)} has the shape {f.shape}, which is no density for --dim {dim}")
+        raise ValueError(f"{label(key)} has the shape {f.shape}, which is no density for --dim {dim}")
     if dim == 1 and t is None and likeness.has_the_level_of_2d(f, hints):
         raise ValueError(likeness.IS_2D)
     axis = _time_axis(item, where, t, hints)
@@ -123,9 +113,9 @@ def _gridded(key: str, item: Variable, around: Surroundings, hints: Hints) -> Sa
     t = t if t is not None and t.shape == f.shape[:1] else None
     if hints.field:
         f, t = _numbered_frame(f, hints.field), None
-    elif t is None and not (hints.times or item.dims) and names.claim(key) < Claim.COMPUTED:
+    elif t is None and not (hints.times or item.dims) and not names.is_the_unknown(key):
         choice.require_history(
-            [Entry("", f"slice {i + 1} of {_label(key)}", part) for i, part in enumerate(f)]
+            [Entry("", f"slice {i + 1} of {label(key)}", part) for i, part in enumerate(f)]
         )
     frame = item._replace(values=f[0], dims=item.dims and item.dims[:axis] + item.dims[axis + 1 :])
     samples = _in_space(key, f, frame, around, hints)
@@ -146,9 +136,9 @@ def _as_table(key: str, f: Array, hints: Hints) -> Table | None:
             if 3 <= stack.shape[1] <= 8 and all(grids.spans(x, hints.region) for x in stack.T[:2]):
                 return Table(stack)
     if f.ndim == 1:
-        _require_finite(key, f)
+        require_finite(key, f)
         return Table(f[:, None], [key] if names.claim(key) > Claim.NONE else None)
-    is_history = hints.model.dim == 1 and names.claim(key) == Claim.DENSITY and min(f.shape) < 5
+    is_history = hints.model.dim == 1 and names.is_the_unknown(key) and min(f.shape) < choice.LEAST_HISTORY
     has_x = f.ndim == 2 and any(grids.spans(x, hints.region) for x in (f[0], f[-1], f[:, 0], f[:, -1]))
     return Table(f) if f.ndim == 2 and (has_x or not is_history) else None
 
@@ -163,6 +153,7 @@ def _is_a_grid(where: list[Array], shape: tuple[int, ...]) -> bool:
 
 def _moving(f: Array, where: list[Array], t: Array, hints: Hints) -> Samples:
     """Each value has its own coordinates, and a time."""
+    require_finite("t", t)
     if t.shape != f.shape:
         along = f.shape.index(len(t))
         t = np.broadcast_to(np.expand_dims(t, [axis for axis in range(f.ndim) if axis != along]), f.shape)
@@ -181,7 +172,7 @@ def _in_space(key: str, f: Array, frame: Variable, around: Surroundings, hints: 
         f = gathering.unflatten(f, 2).f
         shape = f.shape[1:]
     if len(shape) != dim:
-        raise ValueError(likeness.IS_2D if len(shape) == 2 else f"{_label(key)} has too many axes")
+        raise ValueError(likeness.IS_2D if len(shape) == 2 else f"{label(key)} has too many axes")
     lines, swapped = _lines(where, shape)
     roles = [names.role(axis) for axis in frame.dims or ()]
     if dim == 2 and len(roles) == 2 and ("x" in roles or "y" in roles):
@@ -192,7 +183,7 @@ def _in_space(key: str, f: Array, frame: Variable, around: Surroundings, hints: 
         if x is not None and len(x) == n + 1:  # the edges of the cells
             lines[index] = (x[1:] + x[:-1]) / 2
         elif x is not None and len(x) != n:
-            raise ValueError(f"{'xy'[index]} has {len(x)} values, but {_label(key)} has {n} along that axis")
+            raise ValueError(f"{'xy'[index]} has {len(x)} values, but {label(key)} has {n} along that axis")
     return Samples(f, lines)
 
 

@@ -96,6 +96,7 @@ def test_binary_formats(read, name):
         (saver(np.savez, t=np.repeat(TIMES, N), x=np.tile(X, 3), f=SERIES.ravel()), SERIES),
         (hdf5(x=X, **{f"t={t}/rho": f for t, f in zip(TIMES, SERIES, strict=True)}), SERIES),
         (dedalus, SERIES),
+        (saver(np.savez, x=X, y=X, t=TIMES, f=SERIES_2D.reshape(3, -1)), SERIES_2D),
         (saver(scipy.io.savemat, {"x": X, "t": TIMES, "f": SERIES.T}), SERIES),
         (hdf5(True, x=X, y=X, time=TIMES, f=np.moveaxis(SERIES_2D, 0, 2)), SERIES_2D),
         (netcdf("scipy", ("time", "y", "x"), SERIES_2D.swapaxes(1, 2), time=TIMES, x=X, y=X), SERIES_2D),

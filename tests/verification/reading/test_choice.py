@@ -45,7 +45,6 @@ RULED_OUT = [
     "error",
     "abs_err",
     "exact/f",
-    "flux",
 ]
 SOLUTIONS = ["f", "rho", "density", "u", "U", "numerical", "f_num", "phi", "w"]
 
@@ -124,7 +123,14 @@ WRITERS = {
 def files_with_extras(draw):
     """A failing solution among other arrays, whose names do not call them the solution instead of it."""
     name = draw(st.sampled_from(SOLUTIONS))
-    names = [*RULED_OUT, "a", "g", "tmp", *(SOLUTIONS if name in ("f", "rho", "u", "numerical") else [])]
+    names = [
+        *RULED_OUT,
+        "flux",
+        "a",
+        "g",
+        "tmp",
+        *(SOLUTIONS if name in ("f", "rho", "u", "numerical") else []),
+    ]
     names = [other for other in names if "/" not in other and other != name]
     extras = draw(st.dictionaries(st.sampled_from(names), st.sampled_from(EXTRAS), min_size=1, max_size=5))
     failure = draw(st.sampled_from(sorted(FAILURES)))

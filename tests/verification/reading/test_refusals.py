@@ -88,6 +88,7 @@ DAMAGED = {
     "sections of an unknown format": ("BEGIN A\n" + text(F) + "BEGIN B\n" + text(F[:9]), 1, "BEGIN B"),
     "a log": ("".join(f"step {i} residual {f}\n" for i, f in enumerate(F)), 1, "unknown"),
     "a program": ("import numpy\nn = 24\nh = 0.25\nt = 5\nD = 0.1\nm = 2\nprint(n)\n", 1, "unknown"),
+    "NaN in an array of x": (saver(np.savez, x=np.where(INDEX == 4, np.nan, X), f=F), 1, "'x' is not finite"),
     "lengths differ": (saver(np.savez, x=X, f=F[:-3]), 1, "24 values"),
 }
 

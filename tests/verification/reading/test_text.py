@@ -82,6 +82,9 @@ TEXTS = {
     "names with spaces": text(X, 2 * F, F, header="# x   exact solution   numerical solution"),
     "names with brackets": text(X, F, 2 * F, sep=",", header="x,w,f (exact)"),
     "a blank column": text(X, F, sep=",,", header="x,,w"),
+    "cell edges": text(X - 0.125, X + 0.125, F),
+    "a title above values alone": "# Reference run\n" + text(F),
+    "a name that is usually another quantity": text(X, F, header="x z"),
     "gzip": gzip.compress(CLEAN.encode()),
     "JSON": json.dumps({"x": X.tolist(), "density": F.tolist(), "model": {"D": 1}, "t": 5, "none": None}),
 }
@@ -151,7 +154,7 @@ def test_a_history_without_times_may_run_either_way(read, count):
 
 
 def test_rows_that_begin_with_their_time(read):
-    t = np.linspace(0, 10, 11)
+    t = np.linspace(0, 10, 21)
     solution = read(text(t, wave(X, t[:, None])), t_end=4.0)
     same(solution.times, t)
     same(solution.f, wave(X, t[:, None]))

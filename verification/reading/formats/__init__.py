@@ -28,7 +28,7 @@ def load(path: str | PathLike[str], record: int = 0) -> Table | dict[str, Variab
     """What a file holds. With `record`, each row of a text takes that many numbers, whatever its lines."""
     data = contents(path)
     if spreadsheets.is_workbook(data):
-        return delimited.parse(spreadsheets.as_text(data), record)
+        return delimited.parse(text.tidy(spreadsheets.as_text(data)), record)
     return arrays(data, path) or delimited.parse(text.without_braces(text.decode(data)), record)
 
 

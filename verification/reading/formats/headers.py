@@ -33,6 +33,8 @@ def _names(line: str, width: int, dialect: Dialect) -> list[str]:
             del words[0]  # a margin, which white space hides in the rows
         if len(words) == width - 1 > 1 and dialect.number(words[0]) is not None:
             words.insert(0, "")
+        if width == 1 and len(words) == 1 and " " in words[0]:  # a title
+            break
         if any(words) and (len(words) == width or (len(words) > width and delimiter)):
             return words
     return []

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from linkfield.verification.reading.formats import hdf5
+from linkfield.verification.reading.formats import hdf5, text
 from linkfield.verification.reading.formats.files import contents
 from linkfield.verification.reading.formats.variables import Found, Refusal, Variable, optional
 from linkfield.verification.reading.limits import refuse_count, refuse_size
@@ -48,7 +48,7 @@ def walk(kind: str, folder: Path, data: bytes) -> Found:
         if kind == "an XDMF file":
             frames = list(_xdmf(meshio, data, folder, copy))
         else:
-            copy.write_bytes(data)
+            copy.write_bytes(_plain_vtk(data) if kind == "a VTK file" else data)
             reader = {"a VTK file": meshio.vtk, "a VTU file": meshio.vtu, "a Gmsh file": meshio.gmsh}[kind]
             frames = [_Frame(reader.read(copy))]
     # Of a Gmsh field at several times, meshio keeps the last.
@@ -60,6 +60,14 @@ def walk(kind: str, folder: Path, data: bytes) -> Found:
     for name, frame, item in fields:
         time = frame.time if is_timed else times.get(name) or None
         yield name if time is None else f"{name}@t={time!r}", item
+
+
+def _plain_vtk(data: bytes) -> bytes:
+    """meshio takes only UTF-8 without a byte-order mark, and a title may be in any code page."""
+    if not re.search(rb"(?im)^BINARY\s", data[:1000]):
+        return text.decode(data).encode()
+    version, _, rest = data.split(b"\n", 2)
+    return version + b"\n\n" + rest
 
 
 def _refuse_excess(kind: str, data: bytes) -> None:

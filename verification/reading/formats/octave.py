@@ -10,12 +10,12 @@ import numpy as np
 from linkfield.model.potential import Array
 from linkfield.verification.reading.formats import numpy_files
 from linkfield.verification.reading.formats.cursor import Cursor
-from linkfield.verification.reading.formats.text import decode
+from linkfield.verification.reading.formats.text import decode, tidy
 from linkfield.verification.reading.formats.variables import Flaw, Found, Refusal, Variable, flawed
 from linkfield.verification.reading.limits import MAX_ARRAYS, MAX_DEPTH, refuse_count
 from linkfield.verification.reading.messages import quote
 
-_RECORD = re.compile(r"^[#%] name: (.*)\n[#%] type: (?:global )?(.*)\n", re.M)
+_RECORD = re.compile(r"^[#%] name: (\S*) *\n[#%] type: (?:global )?(.*\S) *\n", re.M)
 _KEYWORD = re.compile(r"^[#%] (\w+): *(.*)\n", re.M)
 _NUMERIC = re.compile(r"(float )?(complex )?(u?int\d+ )?(scalar|matrix)")
 _STORAGE = ("u1", "u2", "u4", "i1", "i2", "i4", "f4", "f8", "u8", "i8")  # by the byte before the numbers
@@ -29,7 +29,7 @@ def _range(base: float, limit: float, step: float) -> Array:
 
 
 def is_text(head: str) -> bool:
-    return bool(_RECORD.search(head.replace("\r", "")))
+    return bool(_RECORD.search(tidy(head)))
 
 
 def text(data: bytes) -> Found:

@@ -41,6 +41,11 @@ def decode(data: bytes) -> str:
             "it is neither text nor a format that is known: raw and Fortran unformatted files do not say "
             "what they hold, so write text, .npy, .npz, NetCDF, HDF5 or MATLAB data"
         )
+    return tidy(text)
+
+
+def tidy(text: str) -> str:
+    """With one kind of line end, digit, space and minus sign."""
     text = text if text.isascii() else unicodedata.normalize("NFKC", text)  # full-width digits, wide spaces
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").translate(_TIDY)
 
@@ -51,6 +56,7 @@ def without_braces(text: str) -> str:
     if not re.match(r'\s*(\w+ ?= ?)?"?\{', text[start : start + 200]):
         return text
     refuse_count(text.count("{"), "lists", 2**22)
+    refuse_count(text.count(","))
     if text.count("{") != text.count("}"):
         raise ValueError("its braces do not match: the file looks cut off")
     joined = text[text.index("{", start) :].replace("\\\n", "").replace("\n", " ")

@@ -50,6 +50,18 @@ def flawed(flaw: Flaw) -> Variable:
     return Variable(np.empty(0), flaw=flaw)
 
 
+def label(key: str) -> str:
+    return quote(key) if key else "the array"
+
+
+def require_finite(key: str, f: Array) -> Array:
+    if not np.isfinite(f).all():
+        index = np.argwhere(~np.isfinite(f))[0].tolist()
+        value = "NaN" if np.isnan(f[tuple(index)]) else "infinite"
+        raise ValueError(f"{label(key)} is not finite: it is {value} at index {index}, counting from 0")
+    return f
+
+
 def optional(package: str, extra: str, kind: str) -> Any:
     """Import a package that only some formats need."""
     try:
