@@ -9,6 +9,8 @@ FLAGS: common.Flags = {
     "D_min": (common.real, "stop where D falls to this (default: half the threshold)"),
     "pattern": (str, "in 2D, stripes or squares (default: the one that is stable at onset, or else squares)"),
     "step": (common.real, "largest distance between points, in log f and log D (default 0.05)"),
+    "epsilon": (common.real, "in 1D, a link lives for epsilon^2/nu_d (default 0: the macro model)"),
+    "closure": (str, "at epsilon > 0, pair (default) or the paper's mean"),
 }
 
 
@@ -24,13 +26,18 @@ def run(args: Namespace) -> int:
         found = common.solve_and_save(lambda: lf.branch(model, **options, progress=progress), args)
     if args.json:
         return common.show(found, args)
-    print(f"{'D':>17} {'Q':>17} {'energy':>17}")
-    marks = dict.fromkeys(found.folds, ", fold") | {found.D_equal_energy: ", equal energy"}
-    for D, Q, energy, stable in zip(found.D, found.Q, found.energy, found.stable, strict=True):
-        print(
-            f"{D:17.10g} {Q:17.10g} {energy:17.10g}  {'stable' if stable else 'unstable'}{marks.get(D, '')}"
-        )
+    _print_points(found)
     print()
     folds = ", ".join(f"{D:.13g}" for D in found.folds) or None
-    common.print_values({**found.summary(), "folds": folds, **found.stats})
+    common.print_values({**found.summary(), "folds": folds, **found.stats, "model": common.describe(model)})
     return 0
+
+
+def _print_points(found: "lf.Branch") -> None:
+    named = {"D": found.D, "Q": found.Q, "centre": found.centre, "energy": found.energy}
+    columns = {name: values for name, values in named.items() if values is not None}
+    print(" ".join(f"{name:>17}" for name in columns))
+    marks = dict.fromkeys(found.folds, ", fold") | {found.D_equal_energy: ", equal energy"}
+    for i, D in enumerate(found.D):
+        numbers = " ".join(f"{values[i]:17.10g}" for values in columns.values())
+        print(f"{numbers}  {'stable' if found.stable[i] else 'unstable'}{marks.get(D, '')}")

@@ -81,12 +81,14 @@ class _Shapes(NamedTuple):
 @cache
 def _shapes(degree: int) -> _Shapes:
     nodes, weights = piecewise.gauss(degree + _SPARE_NODES)
-    P = legendre.legvander(nodes, degree)
-    bubbles = P[:, 2:] - P[:, :-2]
-    bubble_slopes = (2 * np.arange(2, degree + 1) - 1) * P[:, 1:-1]
+    bubble_slopes = (2 * np.arange(2, degree + 1) - 1) * legendre.legvander(nodes, degree)[:, 1:-1]
     half = np.full(len(nodes), 0.5)
-    values = np.column_stack([(1 - nodes) / 2, bubbles, (1 + nodes) / 2])
-    return _Shapes(nodes, weights, values, np.column_stack([-half, bubble_slopes, half]))
+    return _Shapes(nodes, weights, _basis(nodes, degree), np.column_stack([-half, bubble_slopes, half]))
+
+
+def _basis(s: Array, degree: int) -> Array:
+    P = legendre.legvander(s, degree)
+    return np.column_stack([(1 - s) / 2, P[:, 2:] - P[:, :-2], (1 + s) / 2])
 
 
 class Mesh:
@@ -113,6 +115,13 @@ class Mesh:
     def at_nodes(self, basis: Array, series: Array) -> Array:
         """The values, slopes or fluxes of a series. Its further axes are kept."""
         return np.asarray(np.einsum("enb,eb...->en...", basis, series[self.unknowns]))
+
+    def at(self, series: Array, r: Array) -> Array:
+        """The values of a series at a vector of lengths."""
+        element = np.searchsorted(self.edges[1:-1], r)
+        low, high = self.edges[element], self.edges[element + 1]
+        basis = _basis((2 * r - low - high) / (high - low), self.degree)
+        return np.asarray(np.einsum("rb,rb...->r...", basis, series[self.unknowns[element]]))
 
     def load(self, values: Array, basis: Array | None = None) -> Array:
         """The integral of some values against each function of the basis. Further axes are kept."""
