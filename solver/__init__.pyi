@@ -3,7 +3,9 @@ from .errors import (
     ResolutionWarning as ResolutionWarning,
     StabilityWarning as StabilityWarning,
 )
-from .kinetic.run import KineticEvolution as KineticEvolution, evolve_kinetic as evolve_kinetic
+from .kinetic.result import KineticEvolution as KineticEvolution
+from .kinetic.run import evolve_kinetic as evolve_kinetic
+from .kinetic.sampling import KineticState as KineticState
 from .macro.evolution import Evolution as Evolution
 from .macro.run import SCHEMES as SCHEMES, evolve as evolve
 from .micro.drift import forces as forces
@@ -16,9 +18,11 @@ from .runs.extending import extend as extend
 from .runs.loading import load as load
 from .runs.results import History as History, Result as Result
 from .runs.sweeps import Sweep as Sweep, sweep as sweep
-from .steady.continuation import Branch as Branch, branch as branch
+from .steady.continuation import Branch as Branch
 from .steady.stability import Stability as Stability, stability as stability
 from .steady.state import SteadyState as SteadyState, steady_state as steady_state
+from .transition.branch import KineticBranch as KineticBranch, branch as branch
 from .transition.onset import Onset as Onset, onset as onset
+from .transition.shift import OnsetShift as OnsetShift, onset_shift as onset_shift
 
 __version__: str
