@@ -1,6 +1,7 @@
 """The coordinates and times among a file's named arrays: by its own links, else by name, else by value."""
 
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from linkfield.verification.reading.names import Claim
 from linkfield.verification.reading.samples import MIN_CELLS, Hints
 
 _GHOSTS = 2  # by how many points an array may differ from its coordinate: edges, or a ghost cell a side
+
+
+def _is_a_line(x: Array) -> bool:
+    """Whether this is one axis of a grid, and not a coordinate of each of its points."""
+    return grids.is_ordered(x) and len(np.unique(x)) == len(x)
 
 
 class Surroundings:
@@ -62,24 +68,35 @@ class Surroundings:
     def _is_unnamed_list(self, key: str, before: int, axes: dict[str, str | None]) -> bool:
         """Whether this is x or y of an unstructured mesh, saved first and without a name."""
         values, dim = self.arrays[key], self.hints.model.dim
-        is_next = list(self.arrays)[before : before + 1] == [key] and len(axes) < dim
-        is_unnamed = not any(map(names.is_familiar, self.arrays))
-        return is_next and is_unnamed and values.ndim == 1 and grids.spans(values, self.hints.region)
+        is_next = len(axes) < dim and key == next(islice(self.arrays, before, None))
+        if not (is_next and values.ndim == 1) or any(map(names.is_familiar, self.arrays)):
+            return False
+        return grids.spans(values, self.hints.region)
 
     def is_coordinate(self, key: str) -> bool:
         return key in self._axes or key in self._lists or key in self.linked or names.role(key) == "t"
 
+    @cached_property
+    def _sides(self) -> set[int]:
+        """The lengths of the coordinates' axes."""
+        return {n for key in self._axes for n in self.arrays[key].shape}
+
+    @cached_property
+    def _point_counts(self) -> set[int]:
+        """How many values a list of all points of the file's mesh or 2D grid would have."""
+        counts = {len(rows) for rows in self._lists.values()}
+        if self.hints.model.dim == 2:
+            lines = [self.arrays[key] for key in self._axes]
+            counts |= {x.size for x in lines if x.ndim > 1 or not _is_a_line(x)}
+            counts |= {a * b for a in self._sides for b in self._sides}
+        return counts
+
     def fits_the_grid(self, shape: tuple[int, ...]) -> bool:
         """Whether an array of this shape could hold a value at each point that the file names."""
-        lines = [self.arrays[key] for key in self._axes]
-        if not lines and not self._lists:
+        if not self._axes and not self._lists:
             return True
-        sizes = {x.size for x in lines if x.ndim > 1 or not grids.is_ordered(x) or len(np.unique(x)) < len(x)}
-        sizes |= {len(rows) for rows in self._lists.values()}
-        sides = {n for x in lines for n in x.shape}
-        matching = [n for n in shape if any(abs(n - side) <= _GHOSTS for side in sides)]
-        sizes |= {a * b for a in sides for b in sides if self.hints.model.dim == 2}
-        return len(matching) >= self.hints.model.dim or not sizes.isdisjoint(shape)
+        matching = [n for n in shape if not self._sides.isdisjoint(range(n - _GHOSTS, n + _GHOSTS + 1))]
+        return len(matching) >= self.hints.model.dim or not self._point_counts.isdisjoint(shape)
 
     def coordinates(self, key: str, item: Variable) -> list[Array]:
         """x and y of the variable `key`, or x alone, or nothing."""
@@ -150,16 +167,8 @@ class Surroundings:
         if len(shape) == 1:  # a list of points may hold several times, but then each of them recurs
             t = self._clock([shape])
             return t if t is not None and len(np.unique(t)) <= len(t) / MIN_CELLS else None
-        is_a_frame = len(shape) == self.hints.model.dim == 2 and not self._has_a_list_of(shape)
+        is_a_frame = len(shape) == self.hints.model.dim == 2 and self._point_counts.isdisjoint(shape)
         return None if is_a_frame else self._clock([shape, *((n,) for n in shape)])
-
-    def _has_a_list_of(self, shape: tuple[int, ...]) -> bool:
-        lines = [self.arrays[key] for key in self._axes if self.arrays[key].ndim == 1]
-        sizes = {len(x) for x in lines if len(x) > 2 * min(shape) or not grids.is_ordered(x)}
-        sizes |= {len(rows) for rows in self._lists.values()} | {
-            len(x) * len(y) for x in lines for y in lines
-        }
-        return not sizes.isdisjoint(shape) and {len(x) for x in lines} != set(shape)
 
     def times_for(self, count: int) -> Array | None:
         return self._clock([(count,)])

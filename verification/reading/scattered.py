@@ -6,8 +6,10 @@ import numpy as np
 
 from linkfield.model.potential import Array
 from linkfield.verification.reading import grids
+from linkfield.verification.reading.limits import refuse_count
 from linkfield.verification.reading.samples import MIN_CELLS, Box
 
+_MAX_POINTS = 2**20  # their triangulation takes about a gigabyte
 _PROBES = 65  # along each axis, in the search for holes
 _WIDEST_HOLE = 0.4  # its radius in units of L: less than the corners that a disc leaves out, √2 - 1
 _MIRROR_MARGIN = 1e-3  # of the spacing: keeps a point on a side apart from its mirror image
@@ -24,6 +26,7 @@ class Cloud(NamedTuple):
 
 def place(x: Array, y: Array, box: Box) -> Cloud:
     """Find where the points stand in the box. They must cover it, and those that coincide share an area."""
+    refuse_count(len(x), "points of an unstructured mesh", _MAX_POINTS)
     L = box.L
     left = grids.left_end(x, box, "x")
     if grids.left_end(y, box, "y") != left:
@@ -71,7 +74,7 @@ def _require_cover(sites: Array, spacing: float, left: float, box: Box) -> float
 
 def _voronoi_areas(sites: Array, L: float, reach: float) -> Array:
     """The area nearest to each site. Mirror images of those within `reach` of a side close the cells."""
-    from scipy.spatial import Voronoi
+    from scipy.spatial import Delaunay
 
     images = [sites]
     for axis in range(2):
@@ -79,11 +82,15 @@ def _voronoi_areas(sites: Array, L: float, reach: float) -> Array:
             image = sites[np.abs(sites[:, axis] - side) < reach]
             image[:, axis] = 2 * side - image[:, axis]
             images.append(image)
-    diagram = Voronoi(np.concatenate(images))
-    pairs = diagram.ridge_points
-    corners = diagram.vertices[np.array(diagram.ridge_vertices)]
-    # Each ridge is the base of a triangle in the cell on either side, of half the sites' distance in height.
-    bases = np.linalg.norm(corners[:, 0] - corners[:, 1], axis=1)
-    heights = np.linalg.norm(diagram.points[pairs[:, 0]] - diagram.points[pairs[:, 1]], axis=1) / 2
-    areas = np.bincount(pairs.ravel(), np.repeat(bases * heights / 2, 2), len(sites))
-    return np.asarray(areas[: len(sites)], dtype=float)
+    points = np.concatenate(images)
+    triangles = Delaunay(points).simplices
+    triangles = triangles[triangles.min(axis=1) < len(sites)]
+    areas = np.zeros(len(points))
+    # In each triangle, an edge gives |edge|² cot(the angle that faces it)/8 to the cell of either end.
+    for apex in range(3):
+        ends = np.delete(triangles, apex, axis=1)
+        a, b = (points[end] - points[triangles[:, apex]] for end in ends.T)
+        cotangent = (a * b).sum(axis=1) / np.abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0])
+        shares = np.nan_to_num(((a - b) ** 2).sum(axis=1) * cotangent / 8, posinf=0, neginf=0)
+        areas += np.bincount(ends.ravel(), np.repeat(shares, 2), len(points))
+    return np.maximum(areas[: len(sites)], 0)

@@ -41,3 +41,9 @@ out.rho = wave(xx, tt) .* (1 + 0.3 * sin(pi * yy / 3 + 2)) / 6;
 save history.txt out
 save -binary history.bin out
 save -hdf5 history.h5 out
+
+% Its first time alone, with x along the rows.
+rho = out.rho(:, :, 1)';
+save matrix.txt rho
+save -binary matrix.bin rho
+save -hdf5 matrix.h5 rho

@@ -38,11 +38,18 @@ def with_user_block(path):
 def dedalus(path):
     with h5py.File(path, "w") as file:
         f = file.create_dataset("tasks/f", data=SERIES)
-        scales = {"wall_time": 7 + TIMES**2, "sim_time": TIMES, "iteration": [0, 25, 100], "x/1.0": X}
+        scales = {
+            "wall_time": 7 + TIMES**2,
+            "sim_time": TIMES,
+            "t": TIMES / 2,
+            "iteration": [0, 25, 100],
+            "x/1.0": X,
+        }
         for name, values in scales.items():
             scale = file.create_dataset(f"scales/{name}", data=values)
             scale.make_scale(name.partition("/")[0])
-            f.dims[1 if len(values) == N else 0].attach_scale(scale)
+            if name != "t":  # which belongs to something else
+                f.dims[1 if len(values) == N else 0].attach_scale(scale)
 
 
 JUNK = {"D": 0.03, "N": N, "k": np.fft.fftfreq(N), "A": np.eye(N), "f0": wave(X, 3), "F": F - 1, "u": -F}

@@ -60,7 +60,9 @@ def test_a_name_rules_an_array_out(read, other):
 @pytest.mark.parametrize(
     "pair", [("f", "u"), ("f", "rho"), ("u", "U"), ("density", "numerical"), ("a", "b"), ("arr_1", "arr_2")]
 )
-@pytest.mark.parametrize("attempt", [0 * F, 2 * F, F * np.nan, 1e9 * (-1) ** INDEX, F + (-1) ** INDEX])
+@pytest.mark.parametrize(
+    "attempt", [0 * F, 2 * F, F * np.nan, 1e9 * (-1) ** INDEX, F + (-1) ** INDEX, 1e9 * np.sin(np.pi * X / L)]
+)
 def test_two_candidates_are_listed_whatever_their_values(read, pair, attempt):
     with pytest.raises(ValueError, match=f"'{pair[0]}', '{pair[1]}'.*--field"):
         read(saver(np.savez, x=X, **dict(zip(pair, (F, attempt), strict=True))))

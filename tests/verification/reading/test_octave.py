@@ -43,3 +43,10 @@ def test_a_file_cut_anywhere_is_refused_or_gives_the_right_density(read, name):
         except ValueError:
             continue
         same(solution.f, F[None])
+
+
+@pytest.mark.parametrize("name", ["matrix.txt", "matrix.bin", "matrix.h5"])
+def test_a_matrix_without_coordinates_keeps_its_rows(read, name):
+    solution = read((FOLDER / name).read_bytes(), dim=2)
+    assert solution.axes == (Axis(6), Axis(4))
+    same(solution.f[0], wave_2d(*solution.points))

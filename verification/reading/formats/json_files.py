@@ -45,11 +45,10 @@ def _refuse_excess(data: bytes) -> None:
                 f"it holds more than the limit of {MAX_ITEMS:,} items of JSON, where a string counts as 3, a "
                 "list as 4 and an object as 7: save fewer times, or use .npz or HDF5"
             )
-    # One letter beyond ASCII can make Python store every letter in four bytes.
-    if len(data) > MAX_BYTES // 4 and not data.removeprefix(codecs.BOM_UTF8).isascii():
-        raise TooLarge(
-            f"it is JSON beyond ASCII, and larger than the limit of {MAX_BYTES >> 22} MiB for that"
-        )
+    # The bytes, the text and its items are held together, and beyond ASCII a letter may take four bytes.
+    limit = MAX_BYTES // (2 if data.removeprefix(codecs.BOM_UTF8).isascii() else 4)
+    if len(data) > limit:
+        raise TooLarge(f"it is larger than the limit of {limit >> 20} MiB for such JSON: use .npz or HDF5")
 
 
 def _parse(whole: str) -> Any:
