@@ -23,8 +23,8 @@ LOOSEST = 1e-4  # a larger rtol saves next to nothing, since stability then sets
 SETTLED = 1e200  # a step this long says that only round-off still moves the density
 
 _CORRECTION = 20.0  # what Adams may correct by, in units of rtol: the corrected value is that much better
-_HEADROOM = 0.2  # the share of rtol, relative to f - mean, that a grid on the way may miss
-_WARNING = 10.0  # the grid grows when it comes within this factor of that
+_HEADROOM = 0.25  # the share of rtol, relative to f - mean, that a grid on the way may miss
+_WARNING = 4.0  # the grid grows when it comes within this factor of that
 _STILL = 1e-12  # a block that moves f - mean by less than this share has nothing to follow
 _PATIENCE = 1500.0  # the evaluations before the first trial: three of Radau's steps at their slowest
 _SLOW_STEP = 450.0  # the evaluations that one such step is worth

@@ -75,7 +75,7 @@ def missing(u: Modes, cells: int, wide: Equation, t: float) -> float:
 
 def finer(cells: int) -> int:
     """The next grid: even, and quick to transform."""
-    return 2 * int(fft.next_fast_len(math.ceil(_GRID_RATIO * cells / 2), real=True))
+    return 2 * int(fft.next_fast_len(math.ceil(_GRID_RATIO * cells / 2)))
 
 
 def growing(model: Model, symbol: Array) -> int:
