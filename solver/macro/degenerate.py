@@ -64,7 +64,7 @@ class Degenerate(Newton):
 
     def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
         # High orders overshoot where a cell runs dry. Cutting that off is an error like any other.
-        self.mass = mean * len(f)
+        self.mass = total(target) if len(added) else mean * len(f)
         if _project(target, 0.0, self.mass) > tolerance * self.mass:
             return False
         if len(added):
@@ -193,8 +193,9 @@ def _outflow(
                 forwards = drop > 0
                 source = here[j] if forwards else after[j]
                 rise = after[j] - before[j] if forwards else here[j] - beyond[j]
-                face = min(max(source + rise / 4, LEAST_FACE * source), _MOST_FACE * source)
-                carried = scale * drop * (face / source if source > 0 else 1.0)
+                free = source + rise / 4
+                face = min(max(free, LEAST_FACE * source), _MOST_FACE * source)
+                carried = scale * drop * (LEAST_FACE if free < face else _MOST_FACE if free > face else 1.0)
                 face *= scale
                 # H'' of an empty cell may be infinite, so the secant up to its neighbour stands in.
                 own = curvature[j] if here[j] > 0 else secant * curvature_after[j]
