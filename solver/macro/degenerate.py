@@ -28,7 +28,7 @@ _F, _XI, _CURVATURE = range(3)  # the fields that have ghost cells. The curvatur
 
 
 class Degenerate(Newton):
-    """Newton's method with the ratio of φ to its cell's density held fixed, to keep the rates positive."""
+    """Newton's method with φ differentiated by its own cell's density only, to keep the rates positive."""
 
     iterations = 12
 
@@ -162,56 +162,67 @@ def _fill(f: Array, pressure: Array, potential: Array, n: int, m: float, walls: 
                 fields[field, last + along] = fields[field, first]
 
 
-@kernel(fastmath={"contract"})
+@kernel()
 def _outflow(
     fields: Array, n: int, m: float, walls: bool, scale: float, flux: Array, rates: Array, out: Array
 ) -> None:
     """Set the rates, and the net outflow of each cell. One row at a time stays in the cache."""
     width = n + 2 * _GHOSTS
     rows = len(out) // n
-    secant = 1 / (m - 1) if m > 1 else 0.0  # H'/f over H''
+    secant = 1 / (m - 1) if m > 1 else 0.0
     for i in range(len(out)):
         out[i] = 0.0
     for row in range(rows):
+        first = row * n
         for direction in range(1 if rows == 1 else 2):
-            stride = width if direction else 1
-            start = (_GHOSTS + row) * width + _GHOSTS
-            f = fields[_F]
-            before, here, after, beyond = (
-                f[start - stride :],
-                f[start:],
-                f[start + stride :],
-                f[start + 2 * stride :],
+            own = rates[direction]
+            _faces(
+                fields,
+                (_GHOSTS + row) * width + _GHOSTS,
+                width if direction else 1,
+                scale,
+                secant,
+                flux,
+                own,
+                first,
             )
-            xi, xi_after = fields[_XI][start:], fields[_XI][start + stride :]
-            curvature, curvature_after = fields[_CURVATURE][start:], fields[_CURVATURE][start + stride :]
-            forth = rates[direction, FORTH][row * n :]
-            back = rates[direction, BACK][row * n :]
-            mobility = rates[direction, MOBILITY][row * n :]
-            for j in range(n):
-                drop = xi[j] - xi_after[j]
-                forwards = drop > 0
-                source = here[j] if forwards else after[j]
-                rise = after[j] - before[j] if forwards else here[j] - beyond[j]
-                free = source + rise / 4
-                face = min(max(free, LEAST_FACE * source), _MOST_FACE * source)
-                carried = scale * drop * (LEAST_FACE if free < face else _MOST_FACE if free > face else 1.0)
-                face *= scale
-                # H'' of an empty cell may be infinite, so the secant up to its neighbour stands in.
-                own = curvature[j] if here[j] > 0 else secant * curvature_after[j]
-                other = curvature_after[j] if after[j] > 0 else secant * curvature[j]
-                flux[j] = face * drop
-                forth[j] = face * own + max(carried, 0.0)
-                back[j] = face * other - min(carried, 0.0)
-                mobility[j] = face
             if walls and (not direction or row == rows - 1):
                 for j in range(0 if direction else n - 1, n):
-                    flux[j] = forth[j] = back[j] = mobility[j] = 0.0
-            own_row = out[row * n :]
-            next_row = out[(row + 1) % rows * n :] if direction else out[row * n + 1 :]
+                    flux[j] = own[FORTH, first + j] = own[BACK, first + j] = own[MOBILITY, first + j] = 0.0
             for j in range(n):
-                own_row[j] += flux[j]
+                out[np.uintp(first + j)] += flux[j]
+            beyond = (first + n) % len(out) if direction else first + 1
             for j in range(n if direction else n - 1):
-                next_row[j] -= flux[j]
+                out[np.uintp(beyond + j)] -= flux[j]
             if not direction:
-                own_row[0] -= flux[n - 1]
+                out[first] -= flux[n - 1]
+
+
+@kernel(fastmath={"contract"})
+def _faces(
+    fields: Array, start: int, stride: int, scale: float, secant: float, flux: Array, rates: Array, first: int
+) -> None:
+    """The flux and the rates of the faces after a row's cells. `secant` is H'/f over H''.
+
+    Indices are unsigned, and every value is loaded before any is chosen, so that the loop vectorises.
+    """
+    for j in range(len(flux)):
+        cell, following = np.uintp(start + j), np.uintp(start + j + stride)
+        here, after = fields[_F, cell], fields[_F, following]
+        before, beyond = (
+            fields[_F, np.uintp(start + j - stride)],
+            fields[_F, np.uintp(start + j + 2 * stride)],
+        )
+        curvature, curvature_after = fields[_CURVATURE, cell], fields[_CURVATURE, following]
+        drop = scale * (fields[_XI, cell] - fields[_XI, following])
+        source = here if drop > 0 else after
+        free = source + (after - before if drop > 0 else here - beyond) / 4
+        face = min(max(free, LEAST_FACE * source), _MOST_FACE * source)
+        carried = drop * (LEAST_FACE if free < face else _MOST_FACE if free > face else 1.0)
+        # H'' of an empty cell may be infinite, so the secant up to its neighbour stands in.
+        own = curvature if here > 0 else secant * curvature_after
+        other = curvature_after if after > 0 else secant * curvature
+        flux[j] = face * drop
+        rates[FORTH, np.uintp(first + j)] = scale * face * own + max(carried, 0.0)
+        rates[BACK, np.uintp(first + j)] = scale * face * other - min(carried, 0.0)
+        rates[MOBILITY, np.uintp(first + j)] = scale * face

@@ -30,10 +30,12 @@ def set_rates(f: Array, potential: Array, n: int, D: float, scale: float, rates:
         forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
         ahead(potential, n, direction, p)
         ahead(f, n, direction, f_next)
-        steep = False
+        steep = 0
         for i in range(len(f)):
-            p[i] = rise = (p[i] - potential[i]) * inverse
-            steep |= abs(rise) > _GENTLE
+            p[i] = (p[i] - potential[i]) * inverse
+            steep += 1 if abs(p[i]) > _GENTLE else 0
+        for i in range(len(f)):
+            rise = p[i]
             s = rise * rise
             even = 1 / 47900160 + s * (-691 / 1307674368000 + s * (1 / 74724249600))
             even = 1 + s * (1 / 12 + s * (-1 / 720 + s * (1 / 30240 + s * (-1 / 1209600 + s * even))))

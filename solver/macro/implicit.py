@@ -110,7 +110,7 @@ class Implicit:
             now.mean = float(step.density.mean())
         if self.problem.dt is None:
             now.tolerance = self.next_tolerance
-            if now.since > now.order and (best := max(self.growth, key=self.growth.__getitem__)) != now.order:
+            if now.since > now.order and (best := self.growth.index(max(self.growth))) != now.order:
                 now.order = best
                 now.since = 0
             control = _LOW_ORDERS if now.order < 3 else _HIGH_ORDERS
@@ -190,12 +190,14 @@ class Implicit:
         change, *sizes = self.newton.sizes(self.next_table, rows, step.density.ravel(), now.mean)
         noise = _ROUNDING * step.dt * self.newton.stiffness()
         self.next_tolerance = tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
-        ages = self.next_ages.tolist()
-        errors = {
-            row - 1: size * ages[1] / ages[row] / tolerance for row, size in zip(rows, sizes, strict=True)
-        }
-        self.growth = {order: _LOW_ORDERS.ideal(error, order) for order, error in errors.items()}
-        return float(errors[now.order])
+        ages: list[float] = self.next_ages.tolist()
+        self.growth = [0.0] * ROWS
+        for row in rows:
+            error = sizes[row - rows.start] * ages[1] / ages[row] / tolerance
+            self.growth[row - 1] = _LOW_ORDERS.ideal(error, row - 1)
+            if row - 1 == now.order:
+                own = error
+        return own
 
     def _fixed(self, t: float, dt: float) -> _Step:
         """A step of the highest order. Until it has a past, or if it fails, shorter steps fill in."""

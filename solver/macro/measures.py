@@ -6,13 +6,14 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.equation import Equation, set_pressure
-from linkfield.macro.periodic import ahead, close, directions, dot, extremes, total
+from linkfield.macro.periodic import UNORDERED, directions, dot, extremes, total
 from linkfield.model.potential import Array
 
 COLUMNS = ("Q", "mass", "min", "energy", "xi_star")
 Q, MASS, MIN, ENERGY, XI_STAR, ENERGY_NOISE = range(6)
 
 _ROUNDING = 4e-15  # of the energy, relative to its terms
+_TINY = 5e-324  # the least float, whose logarithm stands in for that of 0
 _DEEP = 1e-200  # densities under this fraction of the mean are too near underflow to have a logarithm
 
 
@@ -22,7 +23,8 @@ def describe(equation: Equation, f: Array, potential: Array, xi: Array) -> list[
     if equation.degenerate:
         values = measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi)
     else:
-        values = measure(f, potential, n, D, volume, xi)
+        np.log(np.maximum(f, _TINY, out=xi), out=xi)  # NumPy's is several times faster than Numba's
+        values = _measure_with_logs(f, potential, n, D, volume, xi)
         confined = equation.walls or len(equation.external)
         if confined and values[MIN] < (deep := _DEEP * values[MASS] / volume):
             values[XI_STAR] = _xi_star_above(deep, f, potential, D, xi)
@@ -47,10 +49,19 @@ def measure(f: Array, potential: Array, n: int, D: float, volume: float, xi: Arr
 
     The energy has half of the potential's term, which is right for V*f. See `complete_energy` for W.
     """
+    for i in range(len(f)):
+        xi[i] = math.log(max(f[i], _TINY))
+    return _measure_with_logs(f, potential, n, D, volume, xi)
+
+
+@kernel()
+def _measure_with_logs(f: Array, potential: Array, n: int, D: float, volume: float, xi: Array) -> Array:
+    """`measure`, where `xi` holds log f on entry."""
     out = np.empty(6)
     terms = np.empty(len(f))
     for i in range(len(f)):
-        pressure = D * math.log(f[i]) if f[i] > 0 else 0.0
+        logarithm = xi[i]
+        pressure = D * logarithm if f[i] > 0 else 0.0
         terms[i] = f[i] * (pressure + potential[i] / 2)
         xi[i] = pressure + potential[i]
     mean = total(f) / len(f)
@@ -86,7 +97,7 @@ def measure_degenerate(
     out[MASS] = mean * volume
     out[MIN] = least
     out[ENERGY] = total(terms) / len(f) * volume
-    out[XI_STAR] = n / 2 * _greatest_flux(f, xi, n, walls, terms) / most
+    out[XI_STAR] = n / 2 * _greatest_flux(f, xi, n, walls) / most
     out[ENERGY_NOISE] = _ROUNDING * (m * abs(out[ENERGY]) + out[MASS] * max(high, -low))
     return out
 
@@ -102,20 +113,26 @@ def complete_energy(f: Array, external: Array, volume: float, measures: Array) -
 
 
 @kernel()
-def _greatest_flux(f: Array, xi: Array, n: int, walls: bool, scratch: Array) -> float:
+def _greatest_flux(f: Array, xi: Array, n: int, walls: bool) -> float:
     """The greatest drop of ξ over a face, times the density on its higher side."""
     greatest = 0.0
     for direction in range(directions(f, n)):
-        ahead(xi, n, direction, scratch)
-        for i in range(len(f)):
-            scratch[i] = xi[i] - scratch[i]
-        if walls:
-            close(scratch, n, direction)
-        f_next = np.empty(len(f))
-        ahead(f, n, direction, f_next)
-        for i in range(len(f)):
-            scratch[i] = max(scratch[i] * f[i], -scratch[i] * f_next[i])
-        greatest = max(greatest, extremes(scratch)[1])
+        stride, period = (n, len(f)) if direction else (1, n)
+        for start in range(0, len(f), period):
+            greatest = max(greatest, _greatest_between(f, xi, start, start + stride, period - stride))
+            if not walls:
+                greatest = max(greatest, _greatest_between(f, xi, start + period - stride, start, stride))
+    return greatest
+
+
+@kernel(fastmath=UNORDERED)
+def _greatest_between(f: Array, xi: Array, first: int, second: int, count: int) -> float:
+    """The same, for the faces between two runs of cells."""
+    greatest = 0.0
+    for k in range(count):
+        i, j = np.uintp(first + k), np.uintp(second + k)
+        flux = max((xi[i] - xi[j]) * f[i], (xi[j] - xi[i]) * f[j])
+        greatest = flux if flux > greatest else greatest
     return greatest
 
 

@@ -18,6 +18,7 @@ from linkfield.model.potential import Array
 
 PADDING = 24  # spare columns, so that the rows of a work array do not compete for the same cache lines
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity
+UNORDERED = {"nnan", "nsz"}  # lets a search for the greatest value use SIMD
 _BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
 
 _BOTH_AXES = np.array([0, 1])
@@ -177,12 +178,11 @@ def total(v: Array) -> float:
     return result
 
 
-@kernel()
+@kernel(fastmath=UNORDERED)
 def extremes(v: Array) -> tuple[float, float]:
-    """The least and the greatest value. NaN may be passed over."""
-    low = low2 = high = high2 = v[-1]
-    for i in range(len(v) // 2):  # two chains, because each comparison waits for the one before
-        a, b = v[2 * i], v[2 * i + 1]
-        low, high = a if a < low else low, a if a > high else high
-        low2, high2 = b if b < low2 else low2, b if b > high2 else high2
-    return min(low, low2), max(high, high2)
+    """The least and the greatest value. They mean nothing if there is a NaN."""
+    low = high = v[0]
+    for i in range(len(v)):
+        low = v[i] if v[i] < low else low
+        high = v[i] if v[i] > high else high
+    return low, high

@@ -4,6 +4,7 @@ A method of order p makes an error of C dt^(p + 1) in a step (Hairer, Nørsett a
 Differential Equations I, II.4). Errors are given here in units of the tolerance, so a step passes at 1.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -25,13 +26,14 @@ class StepControl:
 
     def ideal(self, error: float, order: int) -> float:
         """The factor on the step that would have met the aim."""
-        return float(self.safety * max(error / self.aim, self.noise) ** (-1 / (order + 1)))
+        excess = error / self.aim
+        return self.safety * math.pow(self.noise if excess < self.noise else excess, -1 / (order + 1))
 
     def limited(self, ideal: float) -> float:
         """The factor to apply. An error that is NaN shrinks the step as far as is allowed."""
         if not ideal > self.shrink:
             return self.shrink
-        return float(min(ideal, ideal**self.damping, self.grow))
+        return min(ideal, math.pow(ideal, self.damping), self.grow)
 
     def factor(self, error: float, order: int) -> float:
         """The next step over the last one, whether that passed or not."""

@@ -55,13 +55,18 @@ def as_function(name: str, given: Function | str, model: Model, *more: str) -> C
     return function_of(name, given, [*"xy"[: model.dim], *more], model.constants)
 
 
+def paper_start(model: Model) -> Callable[..., Array]:
+    """The default initial density, as a function of x (and y): uniform, plus a small cosine in x."""
+    uniform = 1 / model.volume
+    amplitude = RIPPLE if uniform > RIPPLE else uniform / 2
+    return lambda x, *_: model.mass * (uniform + amplitude * np.cos(np.pi / model.L * x))
+
+
 def density(model: Model, cells: int, given: Density, name: str = "initial") -> Array:
     """Values at the cell centres. A function or formula is scaled to the mass; an array must have it."""
     shape = (cells,) * model.dim
     if given is None:
-        uniform = 1 / model.volume
-        amplitude = RIPPLE if uniform > RIPPLE else uniform / 2
-        return model.mass * (uniform + amplitude * np.cos(np.pi / model.L * mesh(model, cells)[0]))
+        return paper_start(model)(*mesh(model, cells))
     if isinstance(given, str) or callable(given):
         values = as_function(name, given, model)(*mesh(model, cells))
     else:
@@ -127,7 +132,7 @@ class _Interaction:
     model: Model = field(compare=False)
 
 
-@lru_cache(maxsize=4)  # a sweep over D needs the same one again and again
+@lru_cache(maxsize=8)  # a sweep over D needs the same one again and again
 def _symbol(interaction: _Interaction, cells: int, kernel: str) -> Array:
     model = interaction.model
     length = padded_cells(model, cells)
