@@ -5,7 +5,8 @@ Equations I, III.5): table[j] = ages[1] ... ages[j] f[t_n, ..., t_n-j], where ag
 """
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import copy, move
+from linkfield.macro.periodic import copy
+from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
 MAX_ORDER = 5

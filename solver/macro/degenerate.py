@@ -15,7 +15,8 @@ from linkfield.jit import kernel
 from linkfield.macro.equation import NEGLIGIBLE, Equation, set_potential, set_pressure
 from linkfield.macro.flux import BACK, FORTH, MOBILITY
 from linkfield.macro.newton import Newton
-from linkfield.macro.periodic import REORDER, extremes, move, total
+from linkfield.macro.periodic import REORDER, extremes, total
+from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
 # φ lies between these multiples of its cell's density. The upper bound keeps the density non-negative, and

@@ -16,7 +16,7 @@ from linkfield.macro.scheme import Problem, Proposal, Scheme
 from linkfield.model import grid
 from linkfield.model.potential import Array
 from linkfield.runs.results import Recorder
-from linkfield.steady.stability import examine_density
+from linkfield.steady.stability import verdict
 
 _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
 _SHORTENINGS = 12  # of the last step, to get there
@@ -192,8 +192,8 @@ class MacroRun:
         stable = None
         if self.measures[XI_STAR] < self.tol:
             stopped_by = "steady_tol"
-            if not (self.problem.source or model.extensions or model.degenerate):
-                stable = examine_density(model, snapshot["density"], self.whole_symbol).stable
+            if not self.problem.source:
+                stable = verdict(model, snapshot["density"], self.whole_symbol)
         return Evolution(
             model=model,
             settings=self.settings,

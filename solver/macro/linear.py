@@ -14,6 +14,7 @@ from linkfield.macro.flux import add_outflow, close_walls, set_rates
 from linkfield.macro.newton import Newton
 from linkfield.macro.periodic import dot, extremes, laplacian, total
 from linkfield.macro.precondition import factor_fourier
+from linkfield.macro.primitives import greater
 from linkfield.model.potential import Array
 
 SHALLOW = 1e-14  # densities below this fraction of the mean do not set the step
@@ -101,7 +102,7 @@ class Linear(Newton):
         return _update(f, self.change, NEGLIGIBLE * self.mean)
 
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
-        _sizes(table, rows.start, rows.stop, f, mean, self.tail, self.weight, self.change, self._sizes)
+        _sizes(table, rows.start, rows.stop, f, mean, self.tail, self.weight, self._sizes)
         found: list[float] = self._sizes.tolist()
         return found[: 1 + len(rows)]
 
@@ -157,22 +158,15 @@ def _update(f: Array, change: Array, negligible: float) -> bool:
 
 @kernel()
 def _sizes(
-    table: Array,
-    first: int,
-    stop: int,
-    f: Array,
-    mean: float,
-    tail: float,
-    weight: Array,
-    scratch: Array,
-    out: Array,
+    table: Array, first: int, stop: int, f: Array, mean: float, tail: float, weight: Array, out: Array
 ) -> None:
-    change = table[1]
     for i in range(len(f)):  # thin tails are followed closely, except where they fill
-        thin = tail * (f[i] + SHALLOW * mean) if change[i] < _FILLING * f[i] else math.inf
-        weight[i] = 1 / min(f[i] + mean, thin)
+        value = f[i]
+        thin = tail * (value + SHALLOW * mean) if table[1, i] < _FILLING * value else math.inf
+        weight[i] = 1 / min(value + mean, thin)
     for k in range(1 + stop - first):
-        row = table[first + k - 1 if k else 1]
+        row = first + k - 1 if k else 1
+        size = 0.0
         for i in range(len(f)):
-            scratch[i] = abs(row[i]) * weight[i]
-        out[k] = extremes(scratch)[1]
+            size = greater(size, abs(table[row, i]) * weight[i])
+        out[k] = size

@@ -6,7 +6,8 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.equation import Equation, set_pressure
-from linkfield.macro.periodic import UNORDERED, directions, dot, extremes, total
+from linkfield.macro.periodic import directions, dot, extremes, total
+from linkfield.macro.primitives import greater
 from linkfield.model.potential import Array
 
 COLUMNS = ("Q", "mass", "min", "energy", "xi_star")
@@ -125,14 +126,13 @@ def _greatest_flux(f: Array, xi: Array, n: int, walls: bool) -> float:
     return greatest
 
 
-@kernel(fastmath=UNORDERED)
+@kernel()
 def _greatest_between(f: Array, xi: Array, first: int, second: int, count: int) -> float:
     """The same, for the faces between two runs of cells."""
     greatest = 0.0
     for k in range(count):
         i, j = np.uintp(first + k), np.uintp(second + k)
-        flux = max((xi[i] - xi[j]) * f[i], (xi[j] - xi[i]) * f[j])
-        greatest = flux if flux > greatest else greatest
+        greatest = greater(greatest, greater((xi[i] - xi[j]) * f[i], (xi[j] - xi[i]) * f[j]))
     return greatest
 
 

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from linkfield.jit import kernel
 from linkfield.macro.flux import BACK, FORTH
-from linkfield.macro.periodic import PADDING, copy, move
+from linkfield.macro.periodic import PADDING, copy
+from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
 # The levels lie side by side in the columns of one array, finest first. Its rows hold, for each cell: the

@@ -4,21 +4,14 @@ Kernels see a field as a flat vector of rows, each `n` long. A 1D field is a sin
 serves both dimensions. Direction 0 runs along the rows, and direction 1 across them.
 """
 
-from typing import Any
-
 import numpy as np
-import rocket_fft
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, overload
-from scipy import fftpack
 
 from linkfield.jit import kernel
+from linkfield.macro.primitives import greater, move, transform
 from linkfield.model.potential import Array
 
 PADDING = 24  # spare columns, so that the rows of a work array do not compete for the same cache lines
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity
-UNORDERED = {"nnan", "nsz"}  # lets a search for the greatest value use SIMD
 _BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
 
 _BOTH_AXES = np.array([0, 1])
@@ -39,61 +32,16 @@ def laplacian(n: int, dim: int) -> Array:
     return np.asarray(line if dim == 1 else np.add.outer(line, line).ravel())
 
 
-def _transform(source: Array, target: Array, axes: Any, forward: bool) -> None:
-    """The unscaled real FFT of a matrix along some axes. This body runs only when the JIT is off."""
-    for axis in axes:
-        source = (
-            fftpack.rfft(source, axis=axis)
-            if forward
-            else fftpack.irfft(source, axis=axis) * source.shape[axis]
-        )
-    target[:] = source
-
-
-@overload(_transform)  # type: ignore[untyped-decorator]
-def _compiled_transform(source, target, axes, forward) -> Any:  # type: ignore[no-untyped-def]
-    def transform(source, target, axes, forward):  # type: ignore[no-untyped-def]
-        rocket_fft.r2r_fftpack(source, target, axes, forward, forward, 1.0, 1)
-
-    return transform
-
-
-def move(v: Array, start: int, out: Array, to: int, count: int) -> None:
-    """Copy a run of values. Compiled, it is one call of memmove, where a loop is slow to compile."""
-    out[to : to + count] = v[start : start + count]
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _memmove(_, v, start, out, to, count) -> Any:  # type: ignore[no-untyped-def]
-    def generate(context, builder, signature, arguments):  # type: ignore[no-untyped-def]
-        source, target = (
-            builder.gep(
-                context.make_array(signature.args[i])(context, builder, arguments[i]).data, [arguments[i + 1]]
-            )
-            for i in (0, 2)
-        )
-        cgutils.raw_memmove(builder, target, source, arguments[4], 8)
-
-    if v.layout == out.layout == "C" and v.dtype == out.dtype == types.float64:
-        return types.void(v, types.intp, out, types.intp, types.intp), generate
-    return None
-
-
-@overload(move)  # type: ignore[untyped-decorator]
-def _compiled_move(v, start, out, to, count) -> Any:  # type: ignore[no-untyped-def]
-    return lambda v, start, out, to, count: _memmove(v, start, out, to, count)
-
-
 @kernel()
 def multiply(multiplier: Array, v: Array, n: int, out: Array) -> None:
     """Apply a packed Fourier multiplier: with the symbol of V, out = V*v."""
     rows = len(v) // n
     axes = _BOTH_AXES if rows > 1 else _ROWS
     matrix = out.reshape(rows, n)
-    _transform(v.reshape(rows, n), matrix, axes, True)
+    transform(v.reshape(rows, n), matrix, axes, True)
     for i in range(len(v)):
         out[i] *= multiplier[i]
-    _transform(matrix, matrix, axes, False)
+    transform(matrix, matrix, axes, False)
 
 
 @kernel()
@@ -107,14 +55,14 @@ def multiply_padded(multiplier: Array, v: Array, n: int, padded: Array, out: Arr
     for row in range(rows):
         move(v, row * n, flat, row * width, n)
     filled = padded[:rows]  # the other rows are zero before, and of no use after
-    _transform(filled, filled, _ROWS, True)
+    transform(filled, filled, _ROWS, True)
     if rows > 1:
-        _transform(padded, padded, _COLUMNS, True)
+        transform(padded, padded, _COLUMNS, True)
     for i in range(len(flat)):
         flat[i] *= multiplier[i]
     if rows > 1:
-        _transform(padded, padded, _COLUMNS, False)
-    _transform(filled, filled, _ROWS, False)
+        transform(padded, padded, _COLUMNS, False)
+    transform(filled, filled, _ROWS, False)
     for row in range(rows):
         move(flat, row * width, out, row * n, n)
 
@@ -178,11 +126,11 @@ def total(v: Array) -> float:
     return result
 
 
-@kernel(fastmath=UNORDERED)
+@kernel()
 def extremes(v: Array) -> tuple[float, float]:
-    """The least and the greatest value. They mean nothing if there is a NaN."""
-    low = high = v[0]
+    """The least and the greatest of values that are not NaN."""
+    high = depth = -np.inf
     for i in range(len(v)):
-        low = v[i] if v[i] < low else low
-        high = v[i] if v[i] > high else high
-    return low, high
+        high = greater(high, v[i])
+        depth = greater(depth, -v[i])
+    return -depth, high
