@@ -5,7 +5,6 @@ Equations I, III.5): table[j] = ages[1] ... ages[j] f[t_n, ..., t_n-j], where ag
 """
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import copy
 from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
@@ -21,7 +20,7 @@ def predict(table: Array, ages: Array, order: int, dt: float, guess: Array, targ
         inverse += 1 / (dt + ages[j])
     gamma = 1 / inverse
     move(table[0], 0, guess, 0, len(guess))
-    copy(guess, target)
+    move(guess, 0, target, 0, len(guess))
     stretch = 1.0  # rescales a row from the latest step's ages to those of this step
     share = 1.0  # the part of a row's term that the target keeps
     for j in range(1, order + 1):
@@ -39,7 +38,7 @@ def extend(
     table: Array, ages: Array, rows: int, dt: float, f: Array, new_table: Array, new_ages: Array
 ) -> None:
     """Fill the first `rows` rows of the table that has f as its latest entry, dt later."""
-    copy(f, new_table[0])
+    move(f, 0, new_table[0], 0, len(f))
     stretch = 1.0
     for j in range(1, ROWS):
         new_ages[j] = dt + ages[j - 1]

@@ -89,7 +89,7 @@ class Watch:
             cell = np.where(drained, drain, 0.0).argmax()
             raise ConvergenceError(
                 f"the source drains the density to zero at t = {t:.6g}{self._place(f, cell)}, "
-                "and would make it negative. Give an earlier t_end, or a source that takes no more than there is"
+                "and would make it negative. Give an earlier t_end, or a source that takes only what is there"
             ) from None
 
     def _place(self, f: Array, cell: np.intp) -> str:

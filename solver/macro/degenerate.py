@@ -92,13 +92,12 @@ class Degenerate(Newton):
             multigrid.share_by_weight((f + NEGLIGIBLE * self.mass / len(f)) / (1 + stiff))
         multigrid.factor(self.rates)
 
-    def update(self, f: Array) -> bool:
+    def update(self, f: Array, target: Array) -> tuple[bool, float]:
         f += self.change
-        if _project(f, NEGLIGIBLE * self.mass / len(f), self.mass) > NEGLIGIBLE * self.mass and len(
-            self.equation.symbol
-        ):
+        cut = _project(f, NEGLIGIBLE * self.mass / len(f), self.mass)
+        if cut > NEGLIGIBLE * self.mass and len(self.equation.symbol):
             set_potential(self.equation, f, self.potential)
-        return True
+        return True, self.linearise(f, target)
 
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
         return [_absolute_sum(table[row, : len(f)]) / (mean * len(f)) for row in (1, *rows)]

@@ -13,7 +13,8 @@ import math
 import numpy as np
 
 from linkfield.jit import kernel
-from linkfield.macro.periodic import ahead, behind, close, copy, directions
+from linkfield.macro.periodic import NEXT, shift
+from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
 FORTH, BACK, MOBILITY = range(3)
@@ -26,10 +27,10 @@ def set_rates(f: Array, potential: Array, n: int, D: float, scale: float, rates:
     p = np.empty(len(f))
     f_next = np.empty(len(f))
     inverse = 1 / D
-    for direction in range(directions(f, n)):
+    for direction in range(len(rates)):
         forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
-        ahead(potential, n, direction, p)
-        ahead(f, n, direction, f_next)
+        shift(potential, n, direction, NEXT, p)
+        shift(f, n, direction, NEXT, f_next)
         steep = 0
         for i in range(len(f)):
             p[i] = (p[i] - potential[i]) * inverse
@@ -60,14 +61,6 @@ def set_rates(f: Array, potential: Array, n: int, D: float, scale: float, rates:
 
 
 @kernel()
-def close_walls(rates: Array, size: int, n: int) -> None:
-    """Let nothing cross the seam of a grid of `size` cells."""
-    for direction in range(len(rates)):
-        for row in range(3):
-            close(rates[direction, row][:size], n, direction)
-
-
-@kernel()
 def add_outflow(rates: Array, v: Array, push: Array, n: int, out: Array) -> None:
     """out = v + the net outflow of v at these rates.
 
@@ -75,16 +68,16 @@ def add_outflow(rates: Array, v: Array, push: Array, n: int, out: Array) -> None
     """
     flux = np.empty(len(v))
     other = np.empty(len(v))
-    copy(v, out)
-    for direction in range(directions(v, n)):
+    move(v, 0, out, 0, len(v))
+    for direction in range(len(rates)):
         forth, back, mobility = rates[direction, FORTH], rates[direction, BACK], rates[direction, MOBILITY]
-        ahead(v, n, direction, other)
+        shift(v, n, direction, NEXT, other)
         for i in range(len(v)):
             flux[i] = forth[i] * v[i] - back[i] * other[i]
         if len(push):
-            ahead(push, n, direction, other)
+            shift(push, n, direction, NEXT, other)
             for i in range(len(v)):
                 flux[i] -= mobility[i] * (other[i] - push[i])
-        behind(flux, n, direction, other)
+        shift(flux, n, direction, n - 1, other)
         for i in range(len(v)):
             out[i] += flux[i] - other[i]

@@ -6,10 +6,10 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.equation import convolve
-from linkfield.macro.flux import add_outflow
+from linkfield.macro.flux import BACK, FORTH, add_outflow
 from linkfield.macro.multigrid import solve_multigrid
 from linkfield.macro.periodic import PADDING, dot, total
-from linkfield.macro.precondition import solve_fourier, solve_ring
+from linkfield.macro.precondition import factor_ring, solve_fourier, solve_ring
 from linkfield.model.potential import Array
 
 KRYLOV = 30  # the largest subspace
@@ -38,8 +38,8 @@ def gmres(
 ) -> int:
     """Find a change of f, of no mass, that cuts the residual over `weight` by `reduction`.
 
-    Adds V*change to the potential, and returns the iterations. One preconditioner's factors are given, and
-    the others are None, so that they are not compiled.
+    Adds V*change to the potential, and returns the iterations. One preconditioner is given: room for a
+    ring's factors, or the factors of another. The rest are None, so that they are not compiled.
     """
     size = len(f)
     pushed = size if len(symbol) else 0
@@ -50,6 +50,8 @@ def gmres(
     g[0] = norm = math.sqrt(dot(w, w))
     goal = reduction * norm
     mass = total(f)
+    if ring is not None:
+        factor_ring(rates[0, FORTH][:size], rates[0, BACK], 1.0, ring)
     k = 0
     while k < KRYLOV and abs(g[k]) > goal:
         v, z, push = basis[3 * k], basis[3 * k + 1][:size], basis[3 * k + 2][:pushed]

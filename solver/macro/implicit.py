@@ -6,7 +6,7 @@ The fluxes are in linear.py for m = 1 and D > 0, and in degenerate.py where regi
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -55,15 +55,6 @@ class _State:
     rows: int = 1  # of the table that are filled
 
 
-class _Step(NamedTuple):
-    """A solved step that keeps the promises."""
-
-    dt: float
-    density: Array
-    measures: list[float]
-    floor: float
-
-
 class Implicit:
     """Implicit finite volumes with error-controlled steps."""
 
@@ -96,14 +87,15 @@ class Implicit:
             self.step = self._controlled(t, limit)
         else:
             self.step = self._fixed(t, limit if limit < fixed * (1 + 1e-9) else fixed)
-        return Proposal(self.step.dt, self.step.density, 1, self.step.measures)
+        return self.step
 
     def accept(self) -> None:
         now, step = self.now, self.step
         self.table, self.next_table = self.next_table, self.table
         self.ages, self.next_ages = self.next_ages, self.ages
         now.rows = self.next_rows
-        now.floor = step.floor
+        now.floor = self.next_floor
+        assert step.measures is not None
         now.energy = step.measures[ENERGY]
         now.since += 1
         if self.problem.source:
@@ -116,7 +108,7 @@ class Implicit:
             control = _LOW_ORDERS if now.order < 3 else _HIGH_ORDERS
             now.dt = step.dt * control.limited(self.growth[now.order])
 
-    def _controlled(self, t: float, limit: float) -> _Step:
+    def _controlled(self, t: float, limit: float) -> Proposal:
         """The first step, from the planned one downwards, whose error passes."""
         now = self.now
         if now.rows == 1:
@@ -153,7 +145,7 @@ class Implicit:
         self.ages[:] = now.dt * np.arange(ROWS)
         now.rows = 2
 
-    def _try(self, t: float, dt: float, order: int, tolerance: float) -> _Step | None:
+    def _try(self, t: float, dt: float, order: int, tolerance: float) -> Proposal | None:
         """One step, or None if its solve fails or it breaks a promise."""
         now, newton, source = self.now, self.newton, self.problem.source
         density = np.empty(self.shape)
@@ -172,18 +164,19 @@ class Implicit:
             floor = SHALLOW
         if iterations <= _EASY and floor > _DEEPEST and not self.equation.degenerate:
             floor *= _DEEPER
+        self.next_floor = floor
         measures = describe(self.equation, f, newton.potential, self.xi)
         if not (source or measures[ENERGY] <= now.energy + measures[ENERGY_NOISE]):
             return None
-        return _Step(dt, density, measures, floor)
+        return Proposal(dt, density, 1, measures)
 
-    def _stage(self, step: _Step, rows: int) -> None:
+    def _stage(self, step: Proposal, rows: int) -> None:
         """Build the table that `accept` will adopt."""
         self.next_rows = min(rows, self.now.rows + 1, ROWS)
         f = step.density.ravel()
         extend(self.table, self.ages, self.next_rows, step.dt, f, self.next_table, self.next_ages)
 
-    def _estimate(self, step: _Step) -> float:
+    def _estimate(self, step: Proposal) -> float:
         """The staged step's error over its tolerance. Sets `growth`, the ideal factor at each order near."""
         now, rtol = self.now, self.problem.rtol
         rows = range(max(now.order, 2), min(now.order + 3, self.next_rows))  # row k + 1 judges order k
@@ -199,7 +192,7 @@ class Implicit:
                 own = error
         return own
 
-    def _fixed(self, t: float, dt: float) -> _Step:
+    def _fixed(self, t: float, dt: float) -> Proposal:
         """A step of the highest order. Until it has a past, or if it fails, shorter steps fill in."""
         regular = self.now.rows == 1 or dt < 2 * self.ages[1]
         step = None
@@ -209,14 +202,15 @@ class Implicit:
         self._stage(step, MAX_ORDER + 1 if regular else 2)
         return step
 
-    def _divided(self, t: float, dt: float) -> _Step:
+    def _divided(self, t: float, dt: float) -> Proposal:
         inner = Implicit(replace(self.problem, dt=None), self.table[0, :-PADDING].reshape(self.shape))
         left = dt
         for _ in range(self.max_steps):
             left -= inner.propose(t + dt - left, left).dt
             inner.accept()
             if not left:
-                return inner.step._replace(dt=dt, floor=SHALLOW)
+                self.next_floor = SHALLOW
+                return inner.step._replace(dt=dt)
         raise ConvergenceError(f"dt = {dt} took more than {self.max_steps} shorter steps: lower it")
 
     def state(self) -> dict[str, Any]:

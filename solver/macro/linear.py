@@ -5,14 +5,16 @@ tails keep a relative accuracy.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.jit import kernel
 from linkfield.macro.equation import NEGLIGIBLE, NOTHING, Equation
-from linkfield.macro.flux import add_outflow, close_walls, set_rates
+from linkfield.macro.flux import BACK, FORTH, MOBILITY, add_outflow, set_rates
 from linkfield.macro.newton import Newton
-from linkfield.macro.periodic import dot, extremes, laplacian, total
+from linkfield.macro.periodic import dot, extremes, laplacian, seam, total
 from linkfield.macro.precondition import factor_fourier
 from linkfield.macro.primitives import greater
 from linkfield.model.potential import Array
@@ -29,6 +31,22 @@ _EVEN_POTENTIAL = 7
 _EVEN_DENSITY = 1e-5
 
 
+class _Terms(NamedTuple):
+    """What stays the same throughout one solve. A cell's residual is weighed against
+
+    tolerance (min(f + mean, tail f) + floor) + noise f.
+    """
+
+    n: int
+    D: float
+    scale: float  # gamma D/dx²
+    mean: float
+    tolerance: float
+    tail: float
+    floor: float
+    noise: float
+
+
 class Linear(Newton):
     """Newton's method with the exact Jacobian."""
 
@@ -38,50 +56,44 @@ class Linear(Newton):
         super().__init__(equation, size, rtol)
         self.rate = equation.D / equation.dx**2
         self.tail = min(_LOOSEST_TAIL, max(_TAIL_ERROR / rtol, 1.0))
+        self.seam = seam(size, equation.n) if equation.walls else None
         self._sizes = np.empty(4)
         if not self.line:
             self._laplacian = laplacian(equation.n, 2)
             self._fourier = np.empty((3, self.rates.shape[-1]))
 
-    def _apply(self, f: Array, scale: float) -> None:
-        """residual = f + its outflow, with `scale` in the place of D/dx²."""
-        n = self.equation.n
-        set_rates(f, self.potential, n, self.equation.D, scale, self.rates)
-        if self.equation.walls:
-            close_walls(self.rates, len(f), n)
-        add_outflow(self.rates, f, NOTHING, n, self.residual)
-
     def rate_of_change(self, f: Array) -> Array:
-        self._apply(f, 1.0)
-        return (f - self.residual) * self.rate
+        n, D = self.equation.n, self.equation.D
+        self.terms = _Terms(n, D, scale=1.0, mean=0.0, tolerance=1.0, tail=0.0, floor=1.0, noise=0.0)
+        self.linearise(f, f)  # with weights of 1, the residual is minus the outflow
+        return self.residual * self.rate
 
     def stiffness(self) -> float:
         return self.rate
 
     def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
-        return _admit(f, target, old, added, mean)
+        if len(added):
+            target += added
+        self.mass = total(target) if len(added) else mean * len(f)
+        return _admit(f, target, old, self.mass, NEGLIGIBLE * mean) or len(added) > 0
 
     def begin(self, f: Array, gamma: float, tolerance: float, floor: float) -> None:
+        n, D = self.equation.n, self.equation.D
         low, high = extremes(self.potential)
         self.spread = high - low
-        self.scale = gamma * self.rate
-        self.mean = total(f) / len(f)
-        self.tolerance = tolerance
-        self.floor = floor
-        self.noise = _ROUNDING * self.scale * (1 + max(high, -low) / self.equation.D)
+        scale = gamma * self.rate
+        noise = _ROUNDING * scale * (1 + max(high, -low) / D)
+        self.terms = _Terms(n, D, scale, self.mass / len(f), tolerance, self.tail, floor, noise)
 
     def linearise(self, f: Array, target: Array) -> float:
-        self._apply(f, self.scale)
-        return _weigh(
-            f,
-            target,
-            self.mean,
-            self.tolerance,
-            self.tail,
-            self.floor,
-            self.noise,
-            self.weight,
-            self.residual,
+        return self._iterate(f, NOTHING, target)[1]
+
+    def update(self, f: Array, target: Array) -> tuple[bool, float]:
+        return self._iterate(f, self.change, target)
+
+    def _iterate(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
+        return _iterate(
+            f, change, self.potential, target, self.seam, self.rates, self.weight, self.residual, *self.terms
         )
 
     def factor_plane(self, f: Array, iteration: int) -> None:
@@ -92,14 +104,11 @@ class Linear(Newton):
         if self.spread < _EVEN_POTENTIAL * D and least > _EVEN_DENSITY * most and not self.equation.walls:
             self.fourier = self._fourier
             self.levels = None
-            factor_fourier(self.potential, D, self.scale, self._laplacian, self.fourier)
+            factor_fourier(self.potential, D, self.terms.scale, self._laplacian, self.fourier)
         else:
             multigrid = self.use_multigrid()
             multigrid.share_by_energy(self.potential / D)
             multigrid.factor(self.rates)
-
-    def update(self, f: Array) -> bool:
-        return _update(f, self.change, NEGLIGIBLE * self.mean)
 
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
         _sizes(table, rows.start, rows.stop, f, mean, self.tail, self.weight, self._sizes)
@@ -108,52 +117,58 @@ class Linear(Newton):
 
 
 @kernel()
-def _admit(f: Array, target: Array, old: Array, added: Array, mean: float) -> bool:
-    for i in range(len(added)):
-        target[i] += added[i]
-    negative = False
+def _admit(f: Array, target: Array, old: Array, mass: float, negligible: float) -> bool:
+    """Returns whether the target is non-negative."""
+    positive = True
     for i in range(len(f)):
         f[i] = f[i] if f[i] > _TRUSTED * old[i] else old[i]
         # A cell too empty for the mass to feel drops its past, if that would take it below zero.
-        target[i] = old[i] if old[i] - NEGLIGIBLE * mean < target[i] < 0 else target[i]
-        negative |= target[i] < 0
-    if negative and len(added) == 0:
-        return False
-    mass = total(target) if len(added) else mean * len(f)
+        target[i] = old[i] if old[i] - negligible < target[i] < 0 else target[i]
+        positive &= target[i] >= 0
     factor = mass / total(f)  # the first guess gets the mass that the solution must have
     for i in range(len(f)):
         f[i] *= factor
-    return True
+    return positive
 
 
 @kernel()
-def _weigh(
+def _iterate(
     f: Array,
+    change: Array,
+    potential: Array,
     target: Array,
+    walls: NDArray[np.intp] | None,
+    rates: Array,
+    weight: Array,
+    residual: Array,
+    n: int,
+    D: float,
+    scale: float,
     mean: float,
     tolerance: float,
     tail: float,
     floor: float,
     noise: float,
-    weight: Array,
-    residual: Array,
-) -> float:
-    """Turn the left side of the step's equation, in `residual`, into the weighted residual and its norm."""
+) -> tuple[bool, float]:
+    """`Linear.update`, or with an empty change `Linear.linearise`. The numbers are those of `_Terms`."""
+    positive = True
+    for i in range(len(change)):
+        new = f[i] + change[i]
+        positive &= new > -NEGLIGIBLE * mean
+        f[i] = _SHORT_OF_ZERO * abs(f[i]) if -NEGLIGIBLE * mean < new < 0 else new
+    set_rates(f, potential, n, D, scale, rates)
+    if walls is not None:
+        for direction in range(len(walls)):
+            for cell in walls[direction]:
+                rates[direction, FORTH, cell] = rates[direction, BACK, cell] = rates[
+                    direction, MOBILITY, cell
+                ] = 0.0
+    add_outflow(rates, f, change[:0], n, residual)
     for i in range(len(f)):
         value = abs(f[i])
         weight[i] = tolerance * (min(value + mean, tail * value) + floor) + noise * value
         residual[i] = (target[i] - residual[i]) / weight[i]
-    return math.sqrt(dot(residual, residual) / len(f))
-
-
-@kernel()
-def _update(f: Array, change: Array, negligible: float) -> bool:
-    negative = False
-    for i in range(len(f)):
-        new = f[i] + change[i]
-        negative |= new <= -negligible
-        f[i] = _SHORT_OF_ZERO * abs(f[i]) if -negligible < new < 0 else new
-    return not negative
+    return positive, math.sqrt(dot(residual, residual) / len(f))
 
 
 @kernel()

@@ -6,26 +6,26 @@ import numpy as np
 
 from linkfield.jit import kernel
 from linkfield.macro.equation import Equation, set_pressure
-from linkfield.macro.periodic import directions, dot, extremes, total
+from linkfield.macro.periodic import BLOCK, dot, extremes, total
 from linkfield.macro.primitives import greater
 from linkfield.model.potential import Array
 
 COLUMNS = ("Q", "mass", "min", "energy", "xi_star")
-Q, MASS, MIN, ENERGY, XI_STAR, ENERGY_NOISE = range(6)
+MEASURES = 6
+Q, MASS, MIN, ENERGY, XI_STAR, ENERGY_NOISE = range(MEASURES)
 
 _ROUNDING = 4e-15  # of the energy, relative to its terms
-_TINY = 5e-324  # the least float, whose logarithm stands in for that of 0
 _DEEP = 1e-200  # densities under this fraction of the mean are too near underflow to have a logarithm
 
 
 def describe(equation: Equation, f: Array, potential: Array, xi: Array) -> list[float]:
     """The values of COLUMNS and the rounding error of the energy, for f and its potential. Fills `xi`."""
     n, D, volume = equation.n, equation.D, equation.volume
+    values = np.empty(MEASURES)
     if equation.degenerate:
-        values = measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi)
+        measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi, values)
     else:
-        np.log(np.maximum(f, _TINY, out=xi), out=xi)  # NumPy's is several times faster than Numba's
-        values = _measure_with_logs(f, potential, n, D, volume, xi)
+        measure_linear(f, potential, n, D, volume, xi, values)
         confined = equation.walls or len(equation.external)
         if confined and values[MIN] < (deep := _DEEP * values[MASS] / volume):
             values[XI_STAR] = _xi_star_above(deep, f, potential, D, xi)
@@ -33,6 +33,13 @@ def describe(equation: Equation, f: Array, potential: Array, xi: Array) -> list[
         complete_energy(f, equation.external, volume, values)
     measures: list[float] = values.tolist()
     return measures
+
+
+def measure(f: Array, potential: Array, n: int, D: float, volume: float, xi: Array) -> Array:
+    """As `describe`, for the paper's equation, where the potential is V*f."""
+    values = np.empty(MEASURES)
+    measure_linear(f, potential, n, D, volume, xi, values)
+    return values
 
 
 def _xi_star_above(deep: float, f: Array, potential: Array, D: float, xi: Array) -> float:
@@ -45,24 +52,16 @@ def _xi_star_above(deep: float, f: Array, potential: Array, D: float, xi: Array)
 
 
 @kernel()
-def measure(f: Array, potential: Array, n: int, D: float, volume: float, xi: Array) -> Array:
-    """As `describe`, for m = 1 and D > 0. Where f <= 0, ξ* is infinite and f log f counts as 0.
+def measure_linear(
+    f: Array, potential: Array, n: int, D: float, volume: float, xi: Array, out: Array
+) -> None:
+    """The measures for m = 1 and D > 0. Where f <= 0, ξ* is infinite and f log f counts as 0.
 
     The energy has half of the potential's term, which is right for V*f. See `complete_energy` for W.
     """
-    for i in range(len(f)):
-        xi[i] = math.log(max(f[i], _TINY))
-    return _measure_with_logs(f, potential, n, D, volume, xi)
-
-
-@kernel()
-def _measure_with_logs(f: Array, potential: Array, n: int, D: float, volume: float, xi: Array) -> Array:
-    """`measure`, where `xi` holds log f on entry."""
-    out = np.empty(6)
     terms = np.empty(len(f))
     for i in range(len(f)):
-        logarithm = xi[i]
-        pressure = D * logarithm if f[i] > 0 else 0.0
+        pressure = D * math.log(f[i]) if f[i] > 0 else 0.0
         terms[i] = f[i] * (pressure + potential[i] / 2)
         xi[i] = pressure + potential[i]
     mean = total(f) / len(f)
@@ -76,15 +75,13 @@ def _measure_with_logs(f: Array, potential: Array, n: int, D: float, volume: flo
     out[XI_STAR] = max(high - middle, middle - low) if least > 0 else math.inf
     per_mass = D * (1 + abs(math.log(most)) + abs(math.log(volume))) + abs(potential[0])
     out[ENERGY_NOISE] = _ROUNDING * (abs(out[ENERGY]) + out[MASS] * per_mass)
-    return out
 
 
 @kernel()
 def measure_degenerate(
-    f: Array, potential: Array, n: int, D: float, m: float, volume: float, walls: bool, xi: Array
-) -> Array:
-    """As `measure`, for m > 1 or D = 0, where ξ* = L max(f |grad ξ|) / max f."""
-    out = np.empty(6)
+    f: Array, potential: Array, n: int, D: float, m: float, volume: float, walls: bool, xi: Array, out: Array
+) -> None:
+    """The same for m > 1 or D = 0, where ξ* = L max(f |grad ξ|) / max f."""
     terms = np.empty(len(f))
     set_pressure(f, D, m, xi)
     share = 1 / m  # H = f H'/m
@@ -100,15 +97,14 @@ def measure_degenerate(
     out[ENERGY] = total(terms) / len(f) * volume
     out[XI_STAR] = n / 2 * _greatest_flux(f, xi, n, walls) / most
     out[ENERGY_NOISE] = _ROUNDING * (m * abs(out[ENERGY]) + out[MASS] * max(high, -low))
-    return out
 
 
 @kernel()
 def complete_energy(f: Array, external: Array, volume: float, measures: Array) -> None:
-    """Add the half of ∫ f W that `measure` leaves out."""
+    """Add the half of ∫ f W that the measures leave out."""
     half = 0.0
-    for start in range(0, len(f), 512):  # in blocks, as `total` sums
-        half += dot(f[start : start + 512], external[start:]) * volume / (2 * len(f))
+    for start in range(0, len(f), BLOCK):
+        half += dot(f[start : start + BLOCK], external[start:]) * volume / (2 * len(f))
     measures[ENERGY] += half
     measures[ENERGY_NOISE] += 2 * _ROUNDING * abs(half)
 
@@ -117,7 +113,7 @@ def complete_energy(f: Array, external: Array, volume: float, measures: Array) -
 def _greatest_flux(f: Array, xi: Array, n: int, walls: bool) -> float:
     """The greatest drop of ξ over a face, times the density on its higher side."""
     greatest = 0.0
-    for direction in range(directions(f, n)):
+    for direction in range(1 if len(f) == n else 2):
         stride, period = (n, len(f)) if direction else (1, n)
         for start in range(0, len(f), period):
             greatest = max(greatest, _greatest_between(f, xi, start, start + stride, period - stride))

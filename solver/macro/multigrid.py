@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from linkfield.jit import kernel
 from linkfield.macro.flux import BACK, FORTH
-from linkfield.macro.periodic import PADDING, copy
+from linkfield.macro.periodic import PADDING
 from linkfield.macro.primitives import move
 from linkfield.model.potential import Array
 
@@ -29,6 +29,12 @@ class _Level(NamedTuple):
     block: NDArray[np.intp]  # of each cell
     share: Array
     next_rates: Array
+
+    def normalise(self) -> Array:
+        """Divide the shares by their sum over each block, and return those sums."""
+        sums = np.zeros(self.next_rates.shape[-1])
+        _normalise(self.share, self.block, sums)
+        return sums
 
 
 class Multigrid:
@@ -53,13 +59,13 @@ class Multigrid:
         for level in self.levels:
             lowest = np.full(level.next_rates.shape[-1], math.inf)
             _boltzmann(energy, level.block, lowest, level.share)
-            energy = lowest - np.log(_normalise(level.share, level.block, np.zeros(len(lowest))))
+            energy = lowest - np.log(level.normalise())
 
     def share_by_weight(self, weight: Array) -> None:
         """Take the equilibrium as proportional to a positive weight."""
         for level in self.levels:
             level.share[:] = weight
-            weight = _normalise(level.share, level.block, np.zeros(level.next_rates.shape[-1]))
+            weight = level.normalise()
 
     def factor(self, rates: Array) -> None:
         for level in self.levels:
@@ -79,13 +85,11 @@ def _boltzmann(energy: Array, block: NDArray[np.intp], lowest: Array, weight: Ar
 
 
 @kernel()
-def _normalise(weight: Array, block: NDArray[np.intp], sums: Array) -> Array:
-    """Divide the weights by their sum over each block, and return those sums."""
+def _normalise(weight: Array, block: NDArray[np.intp], sums: Array) -> None:
     for cell in range(len(block)):
         sums[block[cell]] += weight[cell]
     for cell in range(len(block)):
         weight[cell] /= sums[block[cell]]
-    return sums
 
 
 @kernel()
@@ -169,7 +173,7 @@ def solve_multigrid(factors: Array, r: Array, n: int, out: Array) -> None:
     z, share = factors[_Z], factors[_SHARE]
     for cell in range(len(z)):
         factors[_R, cell] = z[cell] = 0.0
-    copy(r, factors[_R])
+    move(r, 0, factors[_R], 0, len(r))
     depth = 0
     start = np.intp(0)  # a plain 0 would be compiled for on its own
     side = n

@@ -6,11 +6,9 @@ from typing import ClassVar
 import numpy as np
 
 from linkfield.macro.equation import Equation, set_potential
-from linkfield.macro.flux import BACK, FORTH
 from linkfield.macro.gmres import gmres, new_basis
 from linkfield.macro.multigrid import Multigrid
 from linkfield.macro.periodic import PADDING
-from linkfield.macro.precondition import factor_ring
 from linkfield.model.potential import Array
 
 _AIM = 0.7  # a linear solve aims at this share of the tolerance, which leaves room for the nonlinear terms
@@ -32,6 +30,7 @@ class Newton(ABC):
         self.basis = new_basis(size)
         self.residual = self.basis[0, :size]  # over the weight
         self.weight = np.empty(size)  # the residual that each cell may keep
+        self.mass = 0.0  # the sum that f must have, which `admit` sets
         self.change = np.empty(size)
         self.potential = np.empty(size)
         # The preconditioner in use has its factors here, and the others have None.
@@ -39,7 +38,6 @@ class Newton(ABC):
         self.fourier: Array | None = None
         self.levels: Array | None = None
         self._multigrid: Multigrid | None = None
-        self._ring_rates = self.rates[0, FORTH, :size], self.rates[0, BACK, :size]
 
     def solve(self, f: Array, gamma: float, target: Array, tolerance: float, floor: float) -> int:
         """Improve the guess f, keeping its mass, and set its potential. Returns the iterations, or 0.
@@ -53,9 +51,7 @@ class Newton(ABC):
         for iteration in range(1, self.iterations + 1):
             if not norm < _DIVERGED:
                 break
-            if self.ring is not None:
-                factor_ring(*self._ring_rates, 1.0, self.ring)
-            else:
+            if not self.line:
                 self.factor_plane(f, iteration)
             gmres(
                 self.basis,
@@ -72,8 +68,7 @@ class Newton(ABC):
                 self.change,
                 self.potential,
             )
-            positive = self.update(f)
-            norm = self.linearise(f, target)
+            positive, norm = self.update(f, target)
             if positive and norm <= 1:
                 return iteration
         return 0
@@ -110,8 +105,8 @@ class Newton(ABC):
         """Prepare a preconditioner for a 2D grid."""
 
     @abstractmethod
-    def update(self, f: Array) -> bool:
-        """Add the change to f, and say whether f is non-negative."""
+    def update(self, f: Array, target: Array) -> tuple[bool, float]:
+        """Add the change to f and linearise again. Returns whether f is non-negative, and the norm."""
 
     @abstractmethod
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:

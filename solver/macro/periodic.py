@@ -5,6 +5,7 @@ serves both dimensions. Direction 0 runs along the rows, and direction 1 across 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.jit import kernel
 from linkfield.macro.primitives import greater, move, transform
@@ -12,7 +13,9 @@ from linkfield.model.potential import Array
 
 PADDING = 24  # spare columns, so that the rows of a work array do not compete for the same cache lines
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity
-_BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
+BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
+
+NEXT = np.intp(1)  # Numba would compile `shift` once more for a plain 1
 
 _BOTH_AXES = np.array([0, 1])
 _COLUMNS = np.array([0])
@@ -67,42 +70,21 @@ def multiply_padded(multiplier: Array, v: Array, n: int, padded: Array, out: Arr
         move(flat, row * width, out, row * n, n)
 
 
-@kernel(inline="always")
-def directions(v: Array, n: int) -> int:
-    """The number of directions in which a field varies."""
-    return 1 if len(v) == n else 2
-
-
-@kernel(inline="always")
-def copy(v: Array, out: Array) -> None:
-    """out[: len(v)] = v."""
-    move(v, 0, out, 0, len(v))
-
-
 @kernel()
-def ahead(v: Array, n: int, direction: int, out: Array) -> None:
-    """Give each cell the value of the next cell."""
-    stride, period = (n, len(v)) if direction else (1, n)
-    for start in range(0, len(v), period):
-        move(v, start + stride, out, start, period - stride)
-        move(v, start, out, start + period - stride, stride)
+def shift(v: Array, n: int, direction: int, by: int, out: Array) -> None:
+    """Give each cell the value `by` cells further along a direction: NEXT, or n - 1 for the previous cell."""
+    period = len(v) if direction else n
+    offset = by * n if direction else by
+    for run in range(len(v) // period):
+        start = run * period
+        move(v, start + offset, out, start, period - offset)
+        move(v, start, out, start + period - offset, offset)
 
 
-@kernel()
-def behind(v: Array, n: int, direction: int, out: Array) -> None:
-    """Give each cell the value of the previous cell."""
-    stride, period = (n, len(v)) if direction else (1, n)
-    for start in range(0, len(v), period):
-        move(v, start, out, start + stride, period - stride)
-        move(v, start + period - stride, out, start, stride)
-
-
-@kernel()
-def close(v: Array, n: int, direction: int) -> None:
-    """Zero a quantity on the faces of the seam, which follow the last cells along a direction."""
-    rows = 1 if len(v) == n else n
-    for k in range(rows):
-        v[len(v) - 1 - (k if direction else k * n)] = 0.0
+def seam(size: int, n: int) -> NDArray[np.intp]:
+    """For each direction, its last cells: the faces after them are the walls of a box that has walls."""
+    last_in_row = np.arange(n - 1, size, n)
+    return np.array([last_in_row] if size == n else [last_in_row, np.arange(size - n, size)])
 
 
 @kernel(fastmath=REORDER)
@@ -117,8 +99,8 @@ def dot(u: Array, v: Array) -> float:
 def total(v: Array) -> float:
     """The sum, in blocks, so that its rounding error hardly grows with the length."""
     result = 0.0
-    for start in range(0, len(v), _BLOCK):
-        block = v[start : start + _BLOCK]
+    for start in range(0, len(v), BLOCK):
+        block = v[start : start + BLOCK]
         part = 0.0
         for i in range(len(block)):
             part += block[i]

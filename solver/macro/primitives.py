@@ -1,4 +1,4 @@
-"""Three operations that kernels need and Numba lacks. Each has a plain body, which runs when the JIT is off."""
+"""Operations that kernels need and Numba lacks. Each has a plain body, which runs when the JIT is off."""
 
 # mypy: disable-error-code="no-untyped-def, untyped-decorator"
 
@@ -37,13 +37,11 @@ def move(v: Array, start: int, out: Array, to: int, count: int) -> None:
 @intrinsic
 def _memmove(_, v, start, out, to, count):
     def generate(context, builder, signature, arguments):
-        source, target = (
-            builder.gep(
-                context.make_array(signature.args[i])(context, builder, arguments[i]).data, [arguments[i + 1]]
-            )
-            for i in (0, 2)
-        )
-        cgutils.raw_memmove(builder, target, source, arguments[4], 8)
+        def address(which):  # of an array argument, at the index that follows it
+            array = context.make_array(signature.args[which])(context, builder, arguments[which])
+            return builder.gep(array.data, [arguments[which + 1]])
+
+        cgutils.raw_memmove(builder, address(2), address(0), arguments[4], itemsize=8)
 
     if v.layout == out.layout == "C" and v.dtype == out.dtype == types.float64:
         return types.void(v, types.intp, out, types.intp, types.intp), generate

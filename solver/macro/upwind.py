@@ -13,12 +13,13 @@ from linkfield.macro.measures import (
     ENERGY,
     ENERGY_NOISE,
     MASS,
+    MEASURES,
     MIN,
     complete_energy,
-    measure,
     measure_degenerate,
+    measure_linear,
 )
-from linkfield.macro.periodic import ahead, behind, close, directions, laplacian
+from linkfield.macro.periodic import NEXT, laplacian, shift
 from linkfield.macro.scheme import Problem, Proposal
 from linkfield.model import grid
 from linkfield.model.potential import Array
@@ -49,7 +50,7 @@ def _evaluate(f: Array, equation: Equation, pull: float) -> _Point:
     """`pull` bounds the stiffness of the interaction, per unit of density."""
     n, dx, D, m = equation.n, equation.dx, equation.D, equation.m
     size = len(f)
-    dim = directions(f, n)
+    dim = 1 if len(f) == n else 2
     rate = np.zeros(size)
     work = np.empty((7, size))
     xi, flux = work[0], work[1]
@@ -59,8 +60,8 @@ def _evaluate(f: Array, equation: Equation, pull: float) -> _Point:
     least_face = LEAST_FACE if equation.degenerate else 0.0
     speed = ratio = most = 0.0
     for direction in range(dim):
-        behind(f, n, direction, before)
-        ahead(f, n, direction, after)
+        shift(f, n, direction, n - 1, before)
+        shift(f, n, direction, NEXT, after)
         if equation.walls:
             _extrapolate(f, n, direction, before, after)
         # Face values from centred slopes, or from minmod slopes in a cell where one would be negative.
@@ -71,12 +72,13 @@ def _evaluate(f: Array, equation: Equation, pull: float) -> _Point:
                 slope = max(min(left, slope, right), 0.0) + min(max(left, slope, right), 0.0)
             east[i] = max(f[i] + slope / 2, least_face * f[i])
             flux[i] = max(f[i] - slope / 2, least_face * f[i])
-        ahead(flux, n, direction, west)
-        ahead(xi, n, direction, before)
+        shift(flux, n, direction, NEXT, west)
+        shift(xi, n, direction, NEXT, before)
         if equation.walls:
-            close(east, n, direction)
-            close(west, n, direction)
-            ahead(f, n, direction, after)
+            for line in range(size // n):
+                last = size - 1 - (line if direction else line * n)
+                east[last] = west[last] = 0.0
+            shift(f, n, direction, NEXT, after)
         for i in range(size):
             # u = -(xi[i+1] - xi[i])/dx, and flux = u⁺ east[i] + u⁻ west[i+1]
             u = -(before[i] - xi[i]) / dx
@@ -89,7 +91,7 @@ def _evaluate(f: Array, equation: Equation, pull: float) -> _Point:
                 speed = max(speed, abs(u) if face else 0.0)
                 most = max(most, f[i])
                 ratio = max(ratio, face * (1 / f[i] + 1 / after[i]) / 2)
-        behind(flux, n, direction, before)
+        shift(flux, n, direction, n - 1, before)
         for i in range(size):
             rate[i] -= (flux[i] - before[i]) / dx
     # Positivity needs dt <= dx/(2 dim max|u|). Near equilibrium u -> 0, and stability sets the step.
@@ -108,10 +110,11 @@ def _measure(f: Array, equation: Equation, padded: Array | None, potential: Arra
         potential.fill(0.0)
     for i in range(len(external)):
         potential[i] += external[i]
+    measures = np.empty(MEASURES)
     if equation.degenerate:
-        measures = measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi)
+        measure_degenerate(f, potential, n, D, equation.m, volume, equation.walls, xi, measures)
     else:
-        measures = measure(f, potential, n, D, volume, xi)
+        measure_linear(f, potential, n, D, volume, xi, measures)
     if len(external):
         complete_energy(f, external, volume, measures)
     return measures
