@@ -58,7 +58,7 @@ def plot(
     """
     kind = next((c.__name__ for c in type(result).__mro__ if c.__name__ in (*_RUNS, *_STILLS, "Sweep")), None)
     if kind is None:
-        raise ValueError(f"result is a {type(result).__name__}: give what a solver or `load` returned")
+        raise ValueError(f"a {type(result).__name__} has no picture: give what a solver or `load` returned")
     if path is not None:
         storage.check_writable(path, FORMATS)
     moving = path is not None and Path(path).suffix.lower() == ".gif"

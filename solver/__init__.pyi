@@ -6,6 +6,7 @@ from .errors import (
 from .kinetic.result import KineticEvolution as KineticEvolution
 from .kinetic.run import evolve_kinetic as evolve_kinetic
 from .kinetic.sampling import KineticState as KineticState
+from .macro.accuracy import AccuracyError as AccuracyError
 from .macro.evolution import Evolution as Evolution
 from .macro.run import SCHEMES as SCHEMES, evolve as evolve
 from .micro.drift import forces as forces
