@@ -1,5 +1,7 @@
 """linkfield sweep"""
 
+import atexit
+import gc
 import itertools
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
@@ -133,6 +135,7 @@ def _connected(address: str) -> Iterator["Executor"]:
         yield client
     finally:
         briefly(client.close)
+        atexit.register(gc.freeze)  # or Python's exit would search all of Dask's objects for garbage
 
 
 def run(args: Namespace) -> int:

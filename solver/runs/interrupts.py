@@ -2,18 +2,74 @@
 
 import _thread
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from types import FrameType
-from typing import Self
+from typing import Self, TypeAlias
 
 GRACE = 0.7  # seconds for which Ctrl-C waits for a consistent state
 
-_DEFAULTS: dict[signal.Signals, Callable[[int, FrameType | None], object] | signal.Handlers] = {
-    signal.SIGINT: signal.default_int_handler,
-    signal.SIGTERM: signal.SIG_DFL,
-}
+Handler: TypeAlias = Callable[[int, FrameType | None], object] | int | None
+
+
+class _Reminders:
+    """Sends a signal again after the grace period."""
+
+    def __init__(self) -> None:
+        self.timers: list[threading.Timer] = []
+        self.closed = False
+
+    def add(self, signum: int) -> None:
+        if not self.closed:
+            timer = threading.Timer(GRACE, _thread.interrupt_main, [signum])
+            timer.start()
+            self.timers.append(timer)
+
+    def close(self) -> None:
+        self.closed = True
+        for timer in self.timers:
+            timer.cancel()
+            timer.join()  # one that is firing must not reach the next handler, as a second Ctrl-C
+
+
+class Insistent:
+    """Repeats KeyboardInterrupt until it gets out. Libraries can swallow one, above all while they load."""
+
+    def __init__(self) -> None:
+        self.reminders = _Reminders()
+        self.taken = False
+
+    def __enter__(self) -> None:
+        self.taken = _free_signals().get(signal.SIGINT) is signal.default_int_handler
+        if self.taken:
+            signal.signal(signal.SIGINT, self)
+
+    def __call__(self, signum: int, frame: FrameType | None) -> None:
+        self.reminders.add(signum)
+        if not (self.reminders.closed or isinstance(sys.exception(), KeyboardInterrupt)):  # on its way out
+            raise KeyboardInterrupt
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self.reminders.close()
+        if self.taken:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.reminders.timers and kind is not KeyboardInterrupt:  # swallowed, or turned into an error
+            raise KeyboardInterrupt
+
+
+def _free_signals() -> dict[int, Handler]:
+    """Those of Ctrl-C and SIGTERM that this thread may take over, with their handlers: none of the user's."""
+    if threading.current_thread() is not threading.main_thread():
+        return {}
+    defaults = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
+    found: dict[int, Handler] = {}
+    for signum, default in defaults.items():
+        handler = signal.getsignal(signum)
+        if handler == default or isinstance(handler, Insistent):
+            found[signum] = handler
+    return found
 
 
 class Interrupts:
@@ -22,13 +78,11 @@ class Interrupts:
     def __init__(self) -> None:
         self.received: int | None = None
         self.may_cut_short = False
-        self.closing = False
-        self.reminders: list[threading.Timer] = []
-        self.taken: list[signal.Signals] = []
+        self.reminders = _Reminders()
+        self.taken: dict[int, Handler] = {}
 
     def __enter__(self) -> Self:
-        if threading.current_thread() is threading.main_thread():
-            self.taken = [signum for signum in _DEFAULTS if signal.getsignal(signum) == _DEFAULTS[signum]]
+        self.taken = _free_signals()
         for signum in self.taken:
             signal.signal(signum, self._receive)
         return self
@@ -36,10 +90,7 @@ class Interrupts:
     def _receive(self, signum: int, frame: object) -> None:
         again = self.received is not None
         self.received = signum
-        if not self.closing:  # the signal comes again after the grace period, until it has been acted on
-            reminder = threading.Timer(GRACE, _thread.interrupt_main, [signum])
-            reminder.start()
-            self.reminders.append(reminder)
+        self.reminders.add(signum)
         if again and self.may_cut_short:
             raise KeyboardInterrupt
 
@@ -71,13 +122,10 @@ class Interrupts:
         return self._cutting_short(False)
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
-        self.closing = True
         self.may_cut_short = False
-        for reminder in self.reminders:
-            reminder.cancel()
-            reminder.join()  # one that is firing must not reach the default handler, as a second Ctrl-C
-        for signum in self.taken:
-            signal.signal(signum, _DEFAULTS[signum])
+        self.reminders.close()
+        for signum, handler in self.taken.items():
+            signal.signal(signum, handler)
         if self.received == signal.SIGTERM and kind in (None, KeyboardInterrupt):
             signal.raise_signal(signal.SIGTERM)
         if kind is None:
