@@ -61,7 +61,7 @@ def test_a_name_rules_an_array_out(read, other):
     "pair", [("f", "u"), ("f", "rho"), ("u", "U"), ("density", "numerical"), ("a", "b"), ("arr_1", "arr_2")]
 )
 @pytest.mark.parametrize(
-    "attempt", [0 * F, 2 * F, F * np.nan, 1e9 * (-1) ** INDEX, F + (-1) ** INDEX, 1e9 * np.sin(np.pi * X / L)]
+    "attempt", [0 * F, 2 * F, F * np.nan, 1e9 * (-1) ** INDEX, F + (-1) ** INDEX, 1e9 * np.sin(np.pi * X / 3)]
 )
 def test_two_candidates_are_listed_whatever_their_values(read, pair, attempt):
     with pytest.raises(ValueError, match=f"'{pair[0]}', '{pair[1]}'.*--field"):
