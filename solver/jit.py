@@ -1,5 +1,6 @@
 """How the solver's kernels are compiled: cached on disk, announced, and open to Ctrl-C."""
 
+import gc
 import os
 import signal
 import sys
@@ -91,6 +92,18 @@ class _Attendant(event.Listener):  # type: ignore[misc]
 
 
 @contextmanager
+def _without_collection() -> Iterator[None]:
+    """The compiler makes millions of objects, and searching them for garbage takes a tenth of its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@contextmanager
 def _attended(cached: bool) -> Iterator[None]:
     """Around the compilation or loading of a kernel, with those of the kernels that it calls."""
     if not cached:
@@ -106,7 +119,7 @@ def _attended(cached: bool) -> Iterator[None]:
         for signum in attendant.handlers:
             signal.signal(signum, attendant.hold)
         _attending.already = True
-        with event.install_listener("numba:run_pass", attendant):
+        with _without_collection(), event.install_listener("numba:run_pass", attendant):
             yield
     finally:
         _attending.already = False

@@ -138,7 +138,7 @@ def test_a_terminal_is_told_once_of_compiling_and_not_of_loading(run):
 
 # Ctrl-C arrives in a destructor, as llvmlite has many. Python would print it there, and go on.
 INTERRUPTED = """
-import signal, sys, caller
+import gc, signal, sys, caller
 from numba.core import event
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -157,6 +157,7 @@ try:
         caller.calls()
 except KeyboardInterrupt:
     assert not caller.calls.signatures and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert gc.isenabled()
 else:
     sys.exit("Ctrl-C was lost")
 """
