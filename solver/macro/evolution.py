@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 
+from linkfield.macro.interpolant import Interpolated
 from linkfield.model.links import MacroLinks
 from linkfield.model.potential import Array
 from linkfield.runs.results import History, Result, axes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evolution(Result, MacroLinks):
+class Evolution(Result, MacroLinks, Interpolated):
     """The outcome of `evolve`.
 
     Attributes
@@ -17,6 +18,9 @@ class Evolution(Result, MacroLinks):
         The final time, and the stop that ended the run: "t_end" or "steady_tol".
     stable
         Whether the steady state that it stopped on is stable; None after any other stop, or with a source.
+    error
+        If `accuracy` was given, an estimate from above of the error of `density`, `at` and `cell_averages`,
+        relative to the peak density (or in the `norm` that was asked for). Otherwise None.
     x, density
         The cell centres along an axis, and the density there. In 2D, axis 0 is x.
     Q, energy, xi_star
@@ -31,6 +35,7 @@ class Evolution(Result, MacroLinks):
     xi_star: float
     stopped_by: str | None
     stable: bool | None = None
+    error: float | None = None
     x: Array = axes("x")
     density: Array = axes("x", "y")
     history: History

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Unpack
 
 from linkfield.errors import StabilityWarning, choice, count, number, require_memory
+from linkfield.macro.accuracy import Choices, Wish, to_accuracy
 from linkfield.macro.driver import MacroRun
 from linkfield.macro.evolution import Evolution
 from linkfield.macro.implicit import Implicit
@@ -41,6 +42,9 @@ def evolve(
     source: Function | str | None = None,
     max_steps: int | None = None,
     callback: Callable[[float, Array], object] | None = None,
+    accuracy: float | None = None,
+    norm: str = "max",
+    effort: float = 1.0,
     **control: Unpack[Control],
 ) -> Evolution:
     """Solve df/dt = D Δ(f^m) + div(f grad(W + V*f)) + source.
@@ -69,6 +73,13 @@ def evolve(
         The limit on steps. The default is `SCHEMES[scheme].max_steps`, beyond those that `dt` asks for.
     callback
         Called with the time and the density after every step.
+    accuracy
+        Choose the scheme, the grid and the tolerance, so that the result's `error` at `t_end` is at most
+        this. Leave those three, and the other settings of a single run, alone; see docs/accuracy.md.
+    norm
+        Of that error: "max", relative to the peak density, or "l1", relative to the mass.
+    effort
+        Scales the work that may go into reaching `accuracy`.
     **control
         `output`, `resume`, `save_every` and `progress`; see docs/studies.md.
 
@@ -76,6 +87,8 @@ def evolve(
     ------
     ConvergenceError
         If the run reaches its step limit before its stop, the density collapses, or a source drains it.
+    AccuracyError
+        A ConvergenceError, if `accuracy` is out of reach. Its `best` is the best run that was found.
 
     Warns
     -----
@@ -84,6 +97,9 @@ def evolve(
     StabilityWarning
         If the run stopped on an unstable steady state.
     """
+    if (wish := Wish(accuracy, norm, effort)) != Wish(None):
+        choices = Choices(cells, steady_tol, scheme, kernel, rtol, dt, max_steps, callback)
+        return to_accuracy(evolve, model, initial, t_end, source, wish, choices, control)
     method = SCHEMES[choice("scheme", scheme, SCHEMES)]
     cells = grid.cell_count(cells, initial)
     if scheme == "spectral":
