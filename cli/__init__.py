@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from linkfield import __version__
 from linkfield.cli.streams import say, survive_any_encoding
 from linkfield.errors import ConvergenceError
+from linkfield.runs.interrupts import Insistent
 
 COMMANDS = {
     "verify": "recompute the paper's numbers and run every other check",
@@ -58,28 +59,30 @@ def _attach_values(words: Sequence[str]) -> list[str]:
     return joined
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Returns 0 if all is well, 1 for a failed check or solve, and 2 for bad input."""
-    survive_any_encoding()
-    words = _attach_values(sys.argv[1:] if argv is None else argv)
+def _run(words: Sequence[str]) -> int:
     parser = _Parser(
         prog="linkfield",
         description="The aggregation-diffusion equation, and the particles whose limit it is.",
     )
     parser.add_argument("--version", action="version", version=f"linkfield {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        if words and words[0] == name:  # only the chosen command is imported
+            module = import_module(f"linkfield.cli.{name}")
+            module.add_arguments(command)
+    args = parser.parse_args(words)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say("warning", message)
+        return int(module.run(args))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Returns 0 if all is well, 1 for a failed check or solve, and 2 for bad input."""
+    survive_any_encoding()
     try:
-        for name, purpose in COMMANDS.items():
-            command = commands.add_parser(
-                name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}."
-            )
-            if words[:1] == [name]:
-                module = import_module(f"linkfield.cli.{name}")
-                module.add_arguments(command)
-        args = parser.parse_args(words)
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say("warning", message)
-            return int(module.run(args))
+        with Insistent():  # an import can swallow a Ctrl-C
+            return _run(_attach_values(sys.argv[1:] if argv is None else argv))
     except BrokenPipeError:  # the reader, such as `head`, has had enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

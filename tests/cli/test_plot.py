@@ -35,7 +35,7 @@ def test_the_extension_chooses_the_format(cli, name, start):
     ],
 )
 def test_bad_input_gives_one_message_and_changes_no_file(cli, words, message):
-    Path("other.csv").write_text("x,f\n0,1\n")
+    Path("other.csv").write_text("x,f\n0,1\n", encoding="utf-8")
     Path("misnamed.png").write_bytes(Path("onset.csv").read_bytes())
     before = {path: path.read_bytes() for path in Path().iterdir()}
     status, out, err = cli("plot", *words.split())

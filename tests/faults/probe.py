@@ -56,8 +56,7 @@ def first_failure(groups=(), first=(), only=None, tests=()):
 
 def first_failed_check(groups, first, only):
     """Tasks that `first` names come first. After a crash, the rest of those may still find a wrong number."""
-    from linkfield.verification.suite import falsify, verdicts
-    from linkfield.verification.suite import runner as suite
+    from linkfield.verification.suite import falsify, runner as suite, verdicts
 
     falsify.SHRINK_CALLS = 0  # nobody reads the example
 

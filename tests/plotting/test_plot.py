@@ -158,7 +158,7 @@ def test_bad_options_are_refused(filmed, options, message, tmp_path, monkeypatch
 
 
 def test_only_a_result_is_drawn():
-    with pytest.raises(ValueError, match="result is a Model"):
+    with pytest.raises(ValueError, match="a Model has no picture"):
         plotting.plot(LINE)
 
 

@@ -1,8 +1,7 @@
 import math
 
 import pytest
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 from hypothesis.errors import Unsatisfiable
 
 from linkfield.verification.suite.falsify import for_all, for_all_of
