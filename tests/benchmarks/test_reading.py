@@ -36,7 +36,8 @@ def write(path, kind, side):
     f = (1 + 0.3 * np.sin(xx + yy)) / 36
     headers = {
         "Octave": f"# name: f\n# type: matrix\n# rows: {side**2}\n# columns: 1",
-        "VTK": f"# vtk DataFile Version 3.0\nrun\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS {side} {side} 1\n"
+        "VTK": "# vtk DataFile Version 3.0\nrun\nASCII\nDATASET STRUCTURED_POINTS\n"
+        f"DIMENSIONS {side} {side} 1\n"
         f"ORIGIN {x[0]} {x[0]} 0\nSPACING {6 / side} {6 / side} 1\nPOINT_DATA {side**2}\n"
         "SCALARS f double 1\nLOOKUP_TABLE default",
     }
