@@ -38,7 +38,7 @@ class Equation:
     @property
     def omega(self) -> arb:
         """A bound of every |W_k|, and of W as a map from mean squares to maxima."""
-        return (self.kernel.sup / self.D).upper()
+        return (self.kernel.rms / self.D).upper()
 
     def removes(self, k: Mode, turn: int) -> bool:
         return (k in self.pins or opposite(k) in self.pins) and (turn == SINE or self.held)

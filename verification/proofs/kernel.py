@@ -9,7 +9,7 @@ from typing import NamedTuple
 from flint import arb, arb_poly, ctx
 
 from linkfield.model import Model
-from linkfield.verification.proofs.balls import decimal, largest, within
+from linkfield.verification.proofs.balls import decimal, within
 from linkfield.verification.proofs.pieces import Piece, pieces
 
 _EXACT = 2**15  # a precision at which sums and products of the pieces' coefficients are not rounded
@@ -45,10 +45,7 @@ class Kernel:
             self.volume = (2 * L) ** self.dim
             self._factor = (2 if self.dim == 1 else 2 * arb.pi()) * R**self.dim / self.volume
             self._error = sum((piece.end - piece.start) * piece.error for piece in self._pieces)
-            self.sup = largest(
-                abs(piece.g(start.union(end) - piece.centre)) + piece.error
-                for piece, start, end in _parts(self._pieces)
-            )
+            self.rms = self._rms()
             self._jumps = sum(abs(edge.values[0]) for edge in self._edges if edge.at > 0)
             self._bends = self._bends_1d() if self.dim == 1 else self._bends_2d()
 
@@ -61,7 +58,7 @@ class Kernel:
                 with ctx.workprec(precision):
                     integral = self._integral(self._z(square)) if square else self._mean()
                     value = self._factor * (integral + within(self._error))
-                if integral.rad() <= self.sup * arb(2) ** -self.bits or precision > _EXACT:
+                if self._factor * integral.rad() <= self.rms * arb(2) ** -self.bits or precision > _EXACT:
                     break
                 precision *= 2
             self._known[square] = value
@@ -88,12 +85,19 @@ class Kernel:
                 found += edge.poles(h) * edge.at * (-x * x / 4).hypgeom([0.5], [1, 1.5])
         return found
 
+    def _over(self, piece: Piece, g: arb_poly) -> arb:
+        """The integral of g s^(dim - 1) over a piece."""
+        primitive = (g if self.dim == 1 else g * arb_poly([piece.centre, 1])).integral()
+        return primitive(piece.end - piece.centre) - primitive(piece.start - piece.centre)
+
     def _mean(self) -> arb:
-        found = arb(0)
-        for start, end, centre, g, _ in self._pieces:
-            primitive = (g if self.dim == 1 else g * arb_poly([centre, 1])).integral()
-            found += primitive(end - centre) - primitive(start - centre)
-        return found
+        return sum(self._over(piece, piece.g) for piece in self._pieces)
+
+    def _rms(self) -> arb:
+        """A bound of the root mean square of V over the box."""
+        polynomial = sum(self._over(piece, piece.g * piece.g) for piece in self._pieces)
+        error = sum((piece.end - piece.start) * piece.error * piece.error for piece in self._pieces)
+        return (self._factor.sqrt() * (polynomial.upper().sqrt() + error.upper().sqrt())).upper()
 
     def _bends_1d(self) -> arb:
         """The jumps of g', and the integral of |g''|."""

@@ -1,11 +1,13 @@
 """The inverse of G'(ū) = I + W C and its count of unstable directions ("The inverse" in docs/proofs.md)."""
 
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from linkfield.model.potential import Array
 from linkfield.verification.proofs.balls import Balls, largest, require
 from linkfield.verification.proofs.equation import COSINE, SINE, Equation, Mode, Trial, square
 from linkfield.verification.proofs.series import Exponential, Integers
@@ -14,18 +16,21 @@ MOST_WAVES = 1600  # the products of matrices of this size take about two minute
 _MOST_MODES = 40_000  # whose V_hat is enclosed to find the block
 _BITS = 80  # of the matrices: enough to resolve any eigenvalue that floating point can
 _FIRST_SHARE = 0.5  # of τP. The coupling adds about its square, so more would leave no room below 1
-_COUPLED = 0.9  # the bound of z that ends the search, so that 1/(1 - z) stays small
+_COUPLED = 0.9  # the estimate of z that ends the search, so that 1/(1 - z) stays small
 _TOO_SHARP = "The state is too sharp, or too near a bifurcation, for a finite block: raise D or move it"
-SINGULAR = "The state is at a bifurcation or fold, or it has clusters that hardly interact: change D a little"
+SINGULAR = (
+    "The state may be at a bifurcation or fold, or be very sharp, or have clusters that hardly interact"
+)
 
 
 class Block(NamedTuple):
-    """The waves √2 cos(k.θ - turn π/2) with the largest |W|, and a bound `tau` of |W| on all others."""
+    """The waves √2 cos(k.θ - turn π/2) with the largest |W|, and bounds of W on all the others."""
 
     k: Integers
     turn: Integers
     W: list[arb]
-    tau: arb
+    tau: arb  # of its size
+    omega: arb  # of the root of its sum of squares
 
 
 class Inverse(NamedTuple):
@@ -37,33 +42,69 @@ class Inverse(NamedTuple):
     negative: int  # the number of negative eigenvalues
 
 
-class Reduction(NamedTuple):
-    """K = 1/W + C on the block, by a matrix Y for which Y'KY is within `epsilon` of a diagonal of ±1."""
+class Reduction:
+    """K = 1/W + C on a block, and a matrix Y from floating point for which Y'KY is near a diagonal of ±1."""
 
-    epsilon: arb
-    size: arb  # at least the norm of Y
-    leak: arb  # at least the norm of the part of CY outside the block
-    positive: int  # the number of +1
+    def __init__(self, trial: Trial, block: Block) -> None:
+        self.block = block
+        self.P = trial.p.peak
+        products, m = _moments(trial.p, block)
+        self.C = products - m * m.transpose()
+        products, m2 = _moments(trial.p_squared, block)
+        mean = trial.p_squared.coefficient((0,) * trial.u.ndim).real
+        self.C_squared = products - m2 * m.transpose() - m * (m2 - m * mean).transpose()
+
+        W, C = np.array(block.W, dtype=float), _floats(self.C)
+        scale = np.sqrt(abs(W))[:, None]  # which makes K of order 1
+        values, vectors = np.linalg.eigh(np.diag(np.sign(W)) + scale * C * scale.T)
+        Y = scale * vectors / np.sqrt(np.maximum(abs(values), 2.0**-_BITS))
+        self.Y = arb_mat(*Y.shape, Y.ravel().tolist())
+        self.signs = np.where(values > 0, 1, -1).tolist()
+        gram = Y.T @ (_floats(self.C_squared) - C @ C) @ Y
+        # Products of balls are slow, so they are spared where floating point shows that they would fail.
+        self.promising = float(block.tau) * (float(self.P) + np.linalg.norm(gram)) < _COUPLED
+
+    @cached_property
+    def epsilon(self) -> arb:
+        """A bound of the distance of Y'KY from the signs."""
+        K = arb_mat(self.C)
+        for i, W in enumerate(self.block.W):
+            K[i, i] += 1 / W
+        E = self.Y.transpose() * (K * self.Y)
+        for i, sign in enumerate(self.signs):
+            E[i, i] -= sign
+        return _frobenius(E)
+
+    @cached_property
+    def leak(self) -> arb:
+        """A bound of the part of CY that is in the tail."""
+        return _frobenius(self.Y.transpose() * ((self.C_squared - self.C * self.C) * self.Y)).sqrt()
+
+    @property
+    def z(self) -> arb:
+        """A bound of W (C - CMC) on the tail."""
+        require("ε < 1/2", self.epsilon, 0.5, SINGULAR)
+        return self.block.tau * (self.P + self.leak * self.leak / (1 - self.epsilon))
+
+    def inverse(self) -> Inverse:
+        require("z < 1", self.z, 1, _TOO_SHARP)
+        block, size, slack = self.block, _frobenius(self.Y), 1 - self.epsilon
+        reach = 1 + size * self.leak / slack
+        mu = size * size / slack + block.tau * reach * reach / (1 - self.z)
+        gain = arb(2).sqrt() * (arb(len(block.W)).sqrt() * mu + block.omega * (1 + self.P * mu))
+        negative = self.signs.count(1) - sum(W > 0 for W in block.W)
+        return Inverse(mu.upper(), gain.upper(), (1 + gain * self.P.sqrt()).upper(), negative)
 
 
 def invert(trial: Trial) -> Inverse:
     """Bound the inverse, with the first block that is large enough."""
-    P, omega = trial.p.peak, trial.equation.omega
-    cutoff = (_FIRST_SHARE / P).lower()
+    cutoff = (_FIRST_SHARE / trial.p.peak).lower()
+    for q in (trial.p, trial.p_squared):
+        require("aliasing < max p", q.error, q.peak, "The series has too few modes")
     with ctx.workprec(_BITS):
-        while True:
-            block = choose(trial.equation, cutoff)
-            epsilon, size, leak, positive = reduce_to_signs(trial, block)
-            require("ε < 1/2", epsilon, 0.5, SINGULAR)
-            z = block.tau * (P + leak * leak / (1 - epsilon))
-            if z < _COUPLED:
-                break
+        while not (reduction := Reduction(trial, choose(trial.equation, cutoff))).promising:
             cutoff /= 2
-        reach = 1 + size * leak / (1 - epsilon)
-        mu = size * size / (1 - epsilon) + block.tau * reach * reach / (1 - z)
-        gain = omega * (1 + P * mu)
-        negative = positive - sum(W > 0 for W in block.W)
-        return Inverse(mu.upper(), gain.upper(), (1 + gain * P.sqrt()).upper(), negative)
+        return reduction.inverse()
 
 
 def choose(equation: Equation, cutoff: arb) -> Block:
@@ -74,48 +115,26 @@ def choose(equation: Equation, cutoff: arb) -> Block:
         require("modes in the search < their limit", arb(size**kernel.dim), _MOST_MODES, _TOO_SHARP)
     waves: list[tuple[Mode, int, arb]] = []
     others = [kernel.tail(size) / equation.D]
+    mean = kernel.coefficient(0) / equation.D
+    squares = equation.omega * equation.omega - mean * mean  # Parseval's sum over all waves
     for k in product(range(1 - size, size), repeat=kernel.dim):
         if k > (0,) * kernel.dim and square(k) < size * size:  # one of k and -k
             W = kernel.coefficient(square(k)) / equation.D
             if abs(W) > cutoff:
                 waves += [(k, turn, W) for turn in (COSINE, SINE) if not equation.removes(k, turn)]
+                squares -= 2 * W * W
             else:
                 others.append(abs(W))
     require("waves needed for z < 1 < their limit", arb(len(waves)), MOST_WAVES, _TOO_SHARP)
     vectors = np.array([k for k, _, _ in waves], dtype=np.int64).reshape(-1, kernel.dim)
     turns = np.array([turn for _, turn, _ in waves], dtype=np.int64)
-    return Block(vectors, turns, [W for _, _, W in waves], largest(others))
-
-
-def reduce_to_signs(trial: Trial, block: Block) -> Reduction:
-    """Diagonalise K in floating point, and bound in balls what that leaves."""
-    n = len(block.W)
-    if n == 0:
-        return Reduction(arb(0), arb(0), arb(0), 0)
-    products, m = _moments(trial.p, block)
-    C = products - m * m.transpose()
-    products, m2 = _moments(trial.p_squared, block)
-    mean = trial.p_squared.coefficient((0,) * trial.u.ndim).real
-    C_squared = products - m2 * m.transpose() - m * (m2 - m * mean).transpose()
-    K = arb_mat(C)
-    for i, W in enumerate(block.W):
-        K[i, i] += 1 / W
-
-    scale = np.sqrt(abs(np.array(block.W, dtype=float)))[:, None]  # which makes K of order 1
-    values, vectors = np.linalg.eigh(scale * np.array(K.tolist(), dtype=float) * scale.T)
-    Y = arb_mat((scale * vectors / np.sqrt(np.maximum(abs(values), 2.0**-_BITS))).tolist())
-
-    E = Y.transpose() * (K * Y)
-    for i, value in enumerate(values):
-        E[i, i] -= 1 if value > 0 else -1
-    gram = Y.transpose() * ((C_squared - C * C) * Y)
-    return Reduction(_frobenius(E), _frobenius(Y), _frobenius(gram).sqrt(), int(np.sum(values > 0)))
+    return Block(vectors, turns, [W for _, _, W in waves], largest(others), squares.upper().sqrt())
 
 
 def _moments(q: Exponential, block: Block) -> tuple[arb_mat, arb_mat]:
     """The means of q e_i e_j and of q e_i, over the waves e_i of the block."""
     k, turn = block.k, block.turn
-    width = 4 * int(abs(k).max()) + 1
+    width = 4 * int(abs(k).max(initial=0)) + 1
     table = np.empty((4, *[width] * k.shape[1]), dtype=object)
     for mode in product(range(-(width // 2), width // 2 + 1), repeat=k.shape[1]):
         value = q.coefficient(mode)
@@ -126,7 +145,13 @@ def _moments(q: Exponential, block: Block) -> tuple[arb_mat, arb_mat]:
         return np.asarray(table[turn % 4, *np.moveaxis(k, -1, 0)])
 
     pairs = mean(k[:, None] + k, turn[:, None] + turn) + mean(k[:, None] - k, turn[:, None] - turn)
-    return arb_mat(pairs.tolist()), arb_mat(mean(k, turn)[:, None].tolist()) * arb(2).sqrt()
+    return arb_mat(*pairs.shape, pairs.ravel().tolist()), arb_mat(len(k), 1, mean(k, turn).tolist()) * arb(
+        2
+    ).sqrt()
+
+
+def _floats(matrix: arb_mat) -> Array:
+    return np.array(matrix.entries(), dtype=float).reshape(matrix.nrows(), matrix.ncols())
 
 
 def _frobenius(matrix: arb_mat) -> arb:

@@ -117,7 +117,7 @@ def conclude(model: Model, trial: Trial, computed: Balls) -> Proof:
     apart = _distance(trial, computed)
     radius = above(apart + 2 * distance)
     isolation = below(_alone(trial, ball) / 2 - apart)
-    require("radius < isolation", arb(radius), isolation, f"If it is steady to round-off: {SINGULAR}")
+    require("radius < isolation", arb(radius), isolation, f"{SINGULAR}, or not be steady at all")
 
     first = trial.p.coefficient((1, 0)[: model.dim])
     low, high = interval(2 * (abs(first) + within(distance)) / kernel.volume)
