@@ -8,15 +8,14 @@ from collections.abc import Iterable
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
 from flint import arb, ctx
 from numpy.typing import NDArray
 
 from linkfield.errors import ConvergenceError
 
-Balls: TypeAlias = NDArray[np.object_]  # of arb or acb
+Balls: TypeAlias = NDArray[Any]  # of arb or acb, which are Python objects
 Interval: TypeAlias = tuple[Decimal, Decimal]
 
 _SPARE_PLACES = 2  # decimal places beyond the radius, so that rounding outwards adds 1% to it at most
@@ -49,11 +48,13 @@ def require(claim: str, left: arb, right: arb | float, remedy: str) -> None:
         raise ConvergenceError(f"no proof, as the inequality {claim} fails: {sides}. {remedy}")
 
 
-def interval(ball: arb) -> Interval:
-    """Decimals (low, high) that hold a finite ball."""
+def interval(ball: arb, digits: int = 0) -> Interval:
+    """Decimals (low, high) that hold a finite ball. With `digits`, they end a few places after those."""
     middle = _fraction(ball.mid())
     radius = max(_fraction(ball.rad()), Fraction(1, 2**ctx.prec))  # or a 0 would get hundreds of places
     places = _SPARE_PLACES - math.floor(math.log10(radius.numerator) - math.log10(radius.denominator))
+    if digits:
+        places = min(places, digits + _SPARE_PLACES)
     scale = Fraction(10) ** places
     low, high = math.floor((middle - radius) * scale), math.ceil((middle + radius) * scale)
     return Decimal(f"{low}e{-places}"), Decimal(f"{high}e{-places}")

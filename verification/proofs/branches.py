@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from flint import acb, arb, ctx
 
+from linkfield.errors import count
 from linkfield.model import Model
 from linkfield.verification.proofs.balls import Balls, Interval, interval, require, total, within
 from linkfield.verification.proofs.equation import Equation, Trial, opposite, square
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _ROUGH = 1e-6  # the tolerance on the way along the branch
 _CLOSE = 1e-14  # and at the point itself, before its box is known
+_WIDEST = 1e-18  # of κ and of κ D, so that an interval is narrower than a double can tell
 _STRIDE = 0.1  # the change of the coefficient a between the points on that way
 _AGREEMENT = 1e-7  # in D, relatively: the proved point must be the one that the branch reports
 _ROOM = 1e-3  # each side of the box is this much smaller than the inequalities need for a slope φ_s of size a
@@ -156,7 +158,7 @@ def _enclose(branch: "Branch", D: float, event: Event) -> Interval:
         rough = _walk(branch, int(abs(branch.D - D).argmin()))
         bounds = slopes(held := _held(rough), invert(held))
         size = abs(_coefficient(rough)).min(arb(1))
-        kappa = (_ROOM * size / bounds.phi_second).min(arb(_CLOSE)).lower()
+        kappa = (_ROOM * size / bounds.phi_second).min(arb(_WIDEST / max(D, 1))).lower()
         eta = (_ROOM * size * kappa / bounds.phi).lower()
         tolerance = float(_SPARE * size * eta * eta / bounds.phi)
     require("1e-250 < tolerance", arb(1e-250), tolerance, _DEGENERATE)  # Newton's steps are floats
@@ -173,7 +175,7 @@ def _enclose(branch: "Branch", D: float, event: Event) -> Interval:
 
 def _walk(branch: "Branch", last: int) -> Trial:
     """The state at one point of the branch, which stores no densities: follow its amplitudes from onset."""
-    model, k = branch.model, (int(np.ravel(branch.mode)[0]),)
+    model, k = branch.model, (count("the branch's mode", branch.mode),)
     kernel = kernel_of(model, ctx.prec)
     D = branch.D[: last + 1]
     a = -float(kernel.coefficient(square(k)) * kernel.volume) * branch.amplitude[: last + 1] / (2 * D)

@@ -49,7 +49,7 @@ class Equation:
         distinct, index = np.unique(squares, return_inverse=True)
         corners = within(self.kernel.tail(n // 2))  # ū is negligible there, so they are only bounded
         values = [self.kernel.coefficient(s) if 4 * s < n * n else corners for s in distinct[1:].tolist()]
-        return (np.array([arb(0), *values]) / self.D)[index.reshape(squares.shape)]
+        return np.asarray((np.array([arb(0), *values]) / self.D)[index.reshape(squares.shape)])
 
 
 class Trial:

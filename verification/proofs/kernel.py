@@ -95,8 +95,8 @@ class Kernel:
 
     def _rms(self) -> arb:
         """A bound of the root mean square of V over the box."""
-        polynomial = sum(self._over(piece, piece.g * piece.g) for piece in self._pieces)
-        error = sum((piece.end - piece.start) * piece.error * piece.error for piece in self._pieces)
+        polynomial = sum((self._over(piece, piece.g * piece.g) for piece in self._pieces), arb(0))
+        error = sum(((end - start) * error * error for start, end, _, _, error in self._pieces), arb(0))
         return (self._factor.sqrt() * (polynomial.upper().sqrt() + error.upper().sqrt())).upper()
 
     def _bends_1d(self) -> arb:

@@ -138,7 +138,8 @@ def _moments(q: Exponential, block: Block) -> tuple[arb_mat, arb_mat]:
     table = np.empty((4, *[width] * k.shape[1]), dtype=object)
     for mode in product(range(-(width // 2), width // 2 + 1), repeat=k.shape[1]):
         value = q.coefficient(mode)
-        table[:, *mode] = value.real, -value.imag, -value.real, value.imag
+        for quarter, entry in enumerate((value.real, -value.imag, -value.real, value.imag)):
+            table[quarter][mode] = entry
 
     def mean(k: Integers, turn: Integers) -> Balls:
         """Of q cos(k.θ - turn π/2)."""

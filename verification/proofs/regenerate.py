@@ -26,6 +26,7 @@ OTHERS = {
     "catalogue 2D": Model(dim=2, R=2.25, ell=0.6, D=0.33),
     "catalogue oscillators": Model(L=math.pi, R=math.pi, D=1.0, potential="-3*cos(r)"),
 }
+DIGITS = {1: 28, 2: 20}  # enough to judge a code in double precision to its last digit
 RATIOS = (1.0, 0.5, 0.25)  # the paper's values of R/L in 2D
 
 
@@ -54,7 +55,7 @@ def _ends(bounds: Interval, prefix: str = "") -> Row:
 
 def state_row(name: str, model: Model, guess: str | None) -> Row:
     state = lf.steady_state(model, guess)
-    proof = prove(state)
+    proof = prove(state, digits=DIGITS[model.dim])
     return {
         "name": name,
         **_parameters(model),

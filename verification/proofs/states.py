@@ -96,7 +96,7 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
             computed = _centred(computed, pins)
             guess = resized(computed, cells_for(computed, tolerance))
             trial = polish(Equation(kernel, decimal(model.D), pins), guess, tolerance)
-            proof = conclude(model, trial, computed)
+            proof = conclude(model, trial, computed, digits)
         excess = float(max(high - low for low, high in (proof.Q, proof.energy))) * 10.0**digits
         if excess < 1:
             break
@@ -105,7 +105,7 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
     return proof
 
 
-def conclude(model: Model, trial: Trial, computed: Balls) -> Proof:
+def conclude(model: Model, trial: Trial, computed: Balls, digits: int = 0) -> Proof:
     """The theorem at any polynomial, however poor. `computed` is the series of the computed log f."""
     kernel, D = trial.equation.kernel, trial.equation.D
     inverse, ball, factor = contract(trial, invert(trial), arb(0), arb(0))
@@ -120,10 +120,12 @@ def conclude(model: Model, trial: Trial, computed: Balls) -> Proof:
     require("radius < isolation", arb(radius), isolation, f"{SINGULAR}, or not be steady at all")
 
     first = trial.p.coefficient((1, 0)[: model.dim])
-    low, high = interval(2 * (abs(first) + within(distance)) / kernel.volume)
+    low, high = interval(2 * (abs(first) + within(distance)) / kernel.volume, digits)
     energy = kernel.coefficient(0) / 2 + D * (trial.excess(distance) - kernel.volume.log())
     Q = max(low, Decimal(0)), high
-    return Proof(model, Q, interval(energy), radius, isolation, inverse.negative == 0, inverse.negative)
+    return Proof(
+        model, Q, interval(energy, digits), radius, isolation, inverse.negative == 0, inverse.negative
+    )
 
 
 def _alone(trial: Trial, ball: arb) -> arb:

@@ -51,7 +51,7 @@ def test_the_intervals_hold_the_true_points(branch):
         (proof.D_equal_energy, solve("excess", branch.D_equal_energy)),
     ):
         assert low < truth < high
-        assert high - low < 1e-14
+        assert high - low < 3e-18
 
 
 def test_a_continuous_branch_has_neither():

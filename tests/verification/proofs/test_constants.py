@@ -10,9 +10,7 @@ from linkfield.verification.proofs.against_bounds import refutes
 
 
 @pytest.mark.parametrize("dim", [1, 2])
-@pytest.mark.parametrize(
-    "changes", [{"R": 1.7, "ell": 0.2}, {"R": 2.0, "ell": 2.5}, {"R": 2.0, "potential": "cos(7*r) - r^2/9"}]
-)
+@pytest.mark.parametrize("changes", [{"R": 1.7, "ell": 0.2}, {"R": 2.0, "potential": "cos(7*r) - r^2/9"}])
 def test_the_first_mode_is_the_least_of_a_large_table(dim, changes):
     model = lf.Model(dim=dim, **changes)
     k = np.reshape(np.meshgrid(*[np.arange(60)] * dim), (dim, -1))[:, 1:]

@@ -33,7 +33,7 @@ def mean(potential, dim, square, power=1):
 
     def integrand(r):
         wave = 2 * mp.cos(q * r) if dim == 1 else 2 * mp.pi * r * mp.j0(q * r)
-        return (7 * (U(r, ell) - U(R, ell)) / 3) ** power * wave
+        return (mp.mpf(7) * (U(r, ell) - U(R, ell)) / 3) ** power * wave
 
     value = mp.quad(integrand, [0, ell, R], method="gauss-legendre") / (2 * L) ** dim
     return arb(mp.nstr(value, 34), 1e-32)
@@ -50,7 +50,8 @@ def test_coefficients_hold_the_truth_at_any_accuracy(potential, dim):
         assert rough.coefficient(square).overlaps(truth)
     truth = mean(potential, dim, 0, power=2).sqrt()
     assert not fine.rms < truth
-    assert truth < rough.rms + 1e-12 < 1.01 * truth
+    assert not rough.rms < truth
+    assert fine.rms < 1.001 * truth
 
 
 @each_dim
@@ -78,7 +79,8 @@ def test_a_high_mode_in_2d_keeps_its_digits():
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_function_means_what_it_does_in_the_solver(name):
     arguments = {"min": "r, .4", "max": "r, .4", "hypot": "r, 2.", "where": "0.1 < r <= 0.4, r^-2, 2^r"}
-    text = f"{name.upper()}({arguments.get(name, 'r/2 + 1e-1' if 'log' in name or name == 'sqrt' else 'r - 0.4')})"
+    arguments |= dict.fromkeys(["log", "log10", "sqrt"], "r/2 + 1e-1")
+    text = f"{name.upper()}({arguments.get(name, 'r - 0.4')})"
     U, formula = lf.Model(potential=text).link.U, Formula(text, {})
     for r in (0.25, 0.625):
         _, sides = formula.survey(arb(r))

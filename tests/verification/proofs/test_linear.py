@@ -87,7 +87,8 @@ def test_the_tail_and_its_coupling(both, cutoff):
     M = E @ np.linalg.inv(np.linalg.inv(E.T @ dense.W @ E) + E.T @ C @ E) @ E.T
     assert reduction.z > np.linalg.norm(tail @ dense.W @ (C - C @ M @ C) @ tail, 2) * (1 - 1e-12)
     leaked = tail @ C @ E @ np.array(reduction.Y.entries(), float).reshape(len(block.W), len(block.W))
-    assert float(reduction.leak) ** 2 == pytest.approx(np.linalg.norm(leaked.T @ leaked), rel=1e-6, abs=1e-12)
+    direct = np.linalg.norm(leaked.T @ leaked)
+    assert direct - 1e-12 < float(reduction.leak) ** 2 < 1.001 * direct + 1e-12  # only aliasing is added
 
 
 @pytest.mark.parametrize("both", ["no symmetry"], indirect=True)

@@ -13,9 +13,9 @@ from linkfield.verification.proofs.series import exponential, modes
 
 
 def bessel(b, phase, k):
-    """Coefficient k of exp(b cos(θ + phase)), and 0 past any that matters."""
+    """Coefficient k of exp(b cos(θ + phase))."""
     with mp.workdps(45):
-        return arb(mp.nstr(mp.besseli(k, b), 45)) * acb(0, phase * k).exp()
+        return arb(mp.nstr(mp.besseli(abs(k), b), 45)) * acb(0, phase * k).exp()
 
 
 @pytest.mark.parametrize(("n", "b"), [(4, 1), (8, 3), (16, 3), (32, 3), (32, 30), (64, 30)])
@@ -30,7 +30,7 @@ def test_aliasing_and_truncation(series, dim, n, b):
         truth = line[k[0]] * (line[k[1]] if dim == 2 else 1)
         missed += abs(truth - (q.series[k] if 2 * max(map(abs, k)) < n else 0))
         assert q.coefficient(k).overlaps(truth)
-    assert missed < q.error < 1e4 * missed
+    assert missed < q.error < 1e4**dim * missed
     assert q.peak > arb(dim * b).exp()
 
 

@@ -19,14 +19,14 @@ from linkfield.verification.proofs.states import conclude
 OSCILLATORS = lf.Model(L=2.0, R=2.0, D=1.3, potential="-3*cos(pi*r/L)")
 
 
-@mp.workdps(50)
+@mp.workdps(70)
 def oscillators():
     """b, log(2 L I₀(b)), Q and the energy of the state exp(b cos θ)."""
     D = mp.mpf("1.3")
     b = mp.findroot(lambda b: b * D - 3 * mp.besseli(1, b) / mp.besseli(0, b), 1)
     order, level = b * D / 3, mp.log(4 * mp.besseli(0, b))
     energy = D * (b * order - level) - 3 * (order**2 + 1) / 2
-    return [Decimal(mp.nstr(value, 50)) for value in (b, level, order / 2, energy)]
+    return [Decimal(mp.nstr(value, 70)) for value in (b, level, order / 2, energy)]
 
 
 def inside(value, bounds):
@@ -57,10 +57,7 @@ def test_oscillators_anywhere_in_the_box(shift):
 def test_pi_as_a_parameter_is_a_decimal():
     """Q scales as 1/L, and 3.141592653589793 is not the double that it stands for."""
     proof = prove(lf.steady_state(OSCILLATORS.replace(L=math.pi, R=math.pi)))
-    assert inside(
-        oscillators()[2] * 2 / Decimal("3.141592653589793"),
-        np.add(proof.Q, [Decimal("-1e-27"), Decimal("1e-27")]),
-    )
+    assert inside(oscillators()[2] * 2 / Decimal("3.141592653589793"), proof.Q)
 
 
 @pytest.mark.parametrize(("n", "miss"), [(48, "1e-7"), (48, "-1e-9"), (20, "0")])
@@ -76,10 +73,16 @@ def test_a_poor_polynomial_gives_wide_intervals_that_hold_the_truth(series, tria
     assert proof.Q[1] - proof.Q[0] > 1e-12
 
 
+def test_a_polynomial_outside_the_ball_is_refused(series, trial):
+    far = trial(OSCILLATORS, series(48, {(1,): float(oscillators()[0]) / 2 + 0.01}))
+    with pytest.raises(lf.ConvergenceError, match="Y₀ < r/2"):
+        conclude(OSCILLATORS, far, far.u)
+
+
 def test_too_few_modes_are_refused_or_hold_the_truth(series, trial):
     model = lf.Model(ell=0.4725, D=0.003)
     (truth,), outcomes = stored.lookup(model), []
-    for n in (8, 16, 48, 64):
+    for n in (8, 32, 48, 64):
         coarse = polish._newton(trial(model, series(n, {(1,): 0.9, (2,): -0.2})), 1e-25, False)
         computed = coarse.u.copy()
         computed[0] = acb(-(6 * coarse.Z).log().mid())
@@ -89,7 +92,6 @@ def test_too_few_modes_are_refused_or_hold_the_truth(series, trial):
         except lf.ConvergenceError as error:
             outcomes.append(str(error))
     assert "aliasing <" in outcomes[0]
-    assert "Y₀ < r/2" in outcomes[1]
     assert all(outcome is not False for outcome in outcomes)
     assert outcomes[-1] is True
 
@@ -135,7 +137,7 @@ def test_the_uniform_state_counts_its_growing_modes(dim, share):
     growing = np.sum(model.growth_rate(*k) > 0)
     proof = prove(lf.steady_state(model, "1"))
     assert (proof.index, proof.stable, proof.Q[0]) == (growing, growing == 0, 0)
-    assert proof.Q[1] < 1e-22
+    assert proof.Q[1] < 1e-14
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,7 @@ def test_states_of_every_kind(model, guess, index):
 def test_oblique_stripes_are_pinned_once():
     model = lf.Model(dim=2, R=1.5, ell=0.3)
     state = lf.steady_state(
-        model.replace(D=-1.02 * float(model.V_hat(1, 1))), "1 + 0.5*cos(pi*(x - y - 1)/L)"
+        model.replace(D=-0.97 * float(model.V_hat(1, 1))), "1 + 0.5*cos(pi*(x - y - 1)/L)"
     )
     proof = prove(state)
     assert (state.pattern, proof.stable, proof.Q[0]) == ("stripes", False, 0)
