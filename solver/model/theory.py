@@ -19,6 +19,10 @@ _NEAR = 48  # modes up to this size are all tried
 _FAR = np.linspace(0, 500, 1001)  # the values of qR that are scanned beyond them: V_hat varies on a scale 1
 _ROWS = 10**5  # so many lattice points come nearer to any circle than round-off can tell
 _HARMONICS = np.array([1, 2, math.sqrt(2)])  # the sizes of k, 2k, and k plus its turn by a right angle
+_VERTICAL = (
+    "for m = 2 the energy is quadratic, so at D_c every amplitude is steady until a vacuum forms: the "
+    "pattern jumps to that size, and there is no amplitude equation"
+)
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,9 @@ def threshold(model: Model) -> Threshold:
     # Only (k, 0) and (k, k) come in fours; other wave vectors of the square lattice come in eights.
     if tied or k[1] not in (0, k[0]):
         return replace(found, note="degenerate or resonant modes: the amplitude equations do not apply")
+
+    if model.m == 2:
+        return replace(found, note=_VERTICAL)
 
     size = math.hypot(*k)
     _, cubic, cross = _expand(model, D_c, size, forcing=0.0)

@@ -24,6 +24,7 @@ _SPAN = 1e-9  # the least D that is searched, relative to that
 _ENGAGED = 0.5  # the lowest eigenvalue at which the attraction matters; on the periodic box, at D = 2 D_c
 _STILL_FALLING = 0.98  # the lowest eigenvalue over that of the point before
 _NEUTRAL = 1e-8  # an eigenvalue that only creeps to 0, as for a cluster that no longer feels the walls
+_FAINT = 1e-5  # a share of a mode or of a state that only its error explains
 _DEEPEST = 1e4  # without any attraction, the search ends at this range of u
 
 
@@ -80,12 +81,9 @@ def _solved(start: Gibbs) -> Gibbs:
 
 def _critical(stable: Tangent, unstable: Tangent) -> Gibbs:
     """The state between two points at which the lowest eigenvalue is 0."""
-    base, slope = unstable.state, unstable.du / unstable.dlog
-    if not base.space.large:  # the branch's own grid is good to eleven digits only
-        finer = unstable.refinement.finer
-        base, slope = (
-            (finer, base.space.carry(slope, finer.space)) if not finer.space.large else (base, slope)
-        )
+    finer = unstable.refinement.finer  # the branch's own grid is good to eleven digits only
+    point = unstable if finer.space.large else unstable.moved(finer.space)
+    base, slope = point.state, point.du / point.dlog
 
     def solved(D: float) -> Gibbs:
         predicted = base.at(base.u + (1 - base.D / D) * slope, D)  # linear in 1/D, as W/D is
@@ -100,16 +98,19 @@ def _critical(stable: Tangent, unstable: Tangent) -> Gibbs:
 def critical_mode(state: Gibbs, pattern: str | None) -> tuple[Array, str | None]:
     """The change of u that is neutral at a critical state, with variance 1, and in 2D its pattern.
 
-    Where several are, it takes one with a parity along each mirror. "squares" adds its image in the diagonal.
+    Where several are, a branch is sure to leave along one that keeps the most mirrors. "squares" adds its
+    image in the diagonal.
     """
     W = np.zeros(state.u.shape) if state.space.W is None else state.space.W
     mode = examine(state, "digits").direction()
-    for axis in range(mode.ndim):
-        if is_even(W, axis) and is_even(state.p, axis, 1e-6):
-            odd = (mode - np.flip(mode, axis)) / 2
-            mode = odd if state.norm(odd) > 1e-3 * state.norm(mode) else (mode + np.flip(mode, axis)) / 2
+    for axis in reversed(range(mode.ndim)):
+        if is_even(W, axis) and is_even(state.p, axis, _FAINT):
+            even = (mode + np.flip(mode, axis)) / 2
+            mode = even if state.norm(even) > _FAINT * state.norm(mode) else (mode - np.flip(mode, axis)) / 2
     mode = mode / state.norm(mode)
-    if state.mean(mode * sum(state.space.points())) < 0:
+    # Of a pitchfork's two arms take that towards x > 0. A skewed mode has a side that lowers the energy.
+    skew = state.mean(mode**3)
+    if (skew if abs(skew) > _FAINT else state.mean(mode * sum(state.space.points()))) < 0:
         mode = -mode
     if mode.ndim == 1:
         return mode, None

@@ -22,6 +22,7 @@ from linkfield.steady.stability import is_stable
 from linkfield.steady.starts import waves
 from linkfield.steady.tangent import Tangent
 
+_FIRST_CONFINED = 10 * FIRST  # round-off there scales with the whole state, not with its faint part
 _WORTH_A_WARNING = 1e-8  # a truncation error that shows in the digits which are printed
 
 
@@ -67,6 +68,7 @@ class _Start(NamedTuple):
     D_min: float
     amplitude: Callable[[Gibbs], float]
     events: list[Event[Tangent]]
+    first: float = FIRST  # the distance to the first point
     D_c: float | None = None
     mode: int | tuple[int, int] | None = None
     pattern: str | None = None
@@ -155,19 +157,19 @@ def branch(
 def _rows(start: _Start, step: float, progress: Callable[[float], None] | None) -> Iterator[_Row]:
     """Measure the points of a curve, until it ends or meets another."""
     D_top = start.origin.D
-    first = 0 if start.D_c is None else FIRST
-    for point, mark in follow(start.origin, start.D_min, step, start.events, first):
+    for point, mark in follow(start.origin, start.D_min, step, start.events, start.first):
         state = point.state.at(point.state.u, start.D_min) if mark == "end" else point.state
         amplitude = start.amplitude(state)
         if start.D_c is not None and amplitude <= 0:  # it would come back as its own mirror image
             return
+        broken = amplitude / state.model.mass if state.confined and amplitude else math.inf
         yield _Row(
             mark=mark,
             D=state.D,
             Q=state.Q,
             amplitude=amplitude,
             energy=state.energy,
-            stable=mark != "fold" and is_stable(state),
+            stable=mark != "fold" and is_stable(state, broken),
             centre=state.centre[0] if state.confined else math.nan,
             cells=round(state.space.resolution),
             truncation=point.refinement.truncation if state.confined else 0.0,
@@ -191,6 +193,7 @@ def _free_start(model: Model, D_min: float | None, pattern: str | None) -> _Star
     if model.dim == 2:
         pattern = pattern or onset.pattern or "squares"
     seed = waves(model, onset.D_c, k, (-k[1], k[0])) if pattern == "squares" else waves(model, onset.D_c, k)
+    seed = seed.moved(seed.space.coarsest())  # the grid grows with the pattern
     flat = seed.at(0 * seed.u)
     du = seed.u - flat.mean(seed.u)
     return _Start(
@@ -218,7 +221,7 @@ def _confined_start(model: Model, D_min: float | None, pattern: str | None) -> _
         D_min = D_min or (D_engaged or 0) / 4
         D_max = 2 * max(D_engaged or 0, 2 * D_min)
         origin = next((a for a, b in pairwise(points) if D_max > b.D), points[-1])
-        return _Start(origin, D_min, lambda _: 0.0, [])
+        return _Start(origin, D_min, lambda _: 0.0, [], first=0)
 
     mode, pattern = bifurcation.critical_mode(critical, pattern)
 
@@ -233,6 +236,7 @@ def _confined_start(model: Model, D_min: float | None, pattern: str | None) -> _
         D_min=D_min or critical.D / 2,
         amplitude=amplitude,
         events=[Event("equal", excess, lambda point: 100 * point.state.noise)],
+        first=_FIRST_CONFINED,
         D_c=critical.D,
         pattern=pattern,
     )

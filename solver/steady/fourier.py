@@ -22,7 +22,7 @@ from linkfield.steady.space import TOO_SHARP, Complex, Shape, Space, is_even, ro
 
 MAX_CELLS = 2**22  # in all, over both axes
 _LEAST_CELLS = 12  # along one period of a pattern
-_SHORT_LINE = 96  # up to this many cells, a matrix is several times faster than the calls to the FFT
+_SHORT_LINE = 96  # up to this many cells, a matrix is faster than the calls to the FFT
 _LARGE = {1: 2**14, 2: 2**16}  # the nodes at which a solve takes about a second
 _BATCH = 2**20  # the values of V_hat that are asked for at once
 
@@ -40,7 +40,7 @@ def _signed(n: int) -> Array:
 
 
 def _crossed(axes: list[Array]) -> list[Array]:
-    return list(np.meshgrid(*axes, indexing="ij", sparse=True))
+    return axes if len(axes) == 1 else [axes[0][:, None], axes[1][None, :]]
 
 
 @lru_cache(maxsize=32)
@@ -49,6 +49,12 @@ def modes(cells: Shape, even: bool = False) -> list[Array]:
     if even:
         return _crossed([np.arange((n + 1) // 2, dtype=float) for n in cells])
     return _crossed([*map(_signed, cells[:-1]), np.arange(cells[-1] // 2 + 1.0)])
+
+
+@lru_cache(maxsize=16)
+def _cosines(n: int) -> Array:
+    """The orthogonal matrix of the cosine transform."""
+    return np.asarray(fft.dct(np.eye(n), axis=0, norm="ortho"))
 
 
 def resample(values: Array, shape: Shape) -> Array:
@@ -77,6 +83,16 @@ def _multiplier(model: Model, lattice: Lattice, cells: Shape, even: bool) -> Arr
     return values
 
 
+@lru_cache(maxsize=16)
+def _line_matrix(model: Model, lattice: Lattice, cells: Shape, even: bool) -> Array:
+    """The convolution on a line, or across stripes."""
+    multiplier = _multiplier(model, lattice, cells, even)
+    if even:
+        cosines = _cosines(len(multiplier))
+        return np.asarray(cosines.T * multiplier.ravel() @ cosines)
+    return np.asarray(linalg.circulant(backward(multiplier, cells).ravel()))
+
+
 class Bloch(NamedTuple):
     """The perturbations exp(i pi shift.x/L) g(x), for any complex g that repeats with a pattern."""
 
@@ -90,6 +106,13 @@ class Bloch(NamedTuple):
 
     def probe(self) -> Array:
         return Bloch(self.shift, _emphasis(self.multiplier)).felt(scatter((2, *self.multiplier.shape)))
+
+
+@lru_cache(maxsize=64)
+def _index(lattice: Lattice, k: Vector) -> list[Array]:
+    """The multiples of the basis that give k. There are none if it is not in the lattice."""
+    indices, found = lattice.indices(list(np.array(k)))
+    return indices if found else []
 
 
 def _emphasis(multiplier: Array) -> Array:
@@ -141,9 +164,9 @@ class Fourier(Space):
 
     @cached_property
     def _matrix(self) -> Array | None:
-        if self._line and not self.even and self.cells[0] <= _SHORT_LINE:
-            return np.asarray(linalg.circulant(backward(self.multiplier, self.shape).ravel()))
-        return None
+        if not self._line or self.shape[0] > _SHORT_LINE:
+            return None
+        return _line_matrix(self.model, self.lattice, self.cells, self.even)
 
     @cached_property
     def strength(self) -> float:
@@ -163,8 +186,9 @@ class Fourier(Space):
         return float(values.sum()) / values.size
 
     def points(self) -> list[Array]:
-        return [self.model.L / np.pi * angle for angle in self._angles()]
+        return [self.model.L / np.pi * angle for angle in self._angles]
 
+    @cached_property
     def _angles(self) -> list[Array]:
         whole = [np.pi * (2 * np.arange(n) + 1 - n) / n for n in self.cells]
         return _crossed([angles[-kept:] for angles, kept in zip(whole, self.shape, strict=True)])
@@ -175,6 +199,9 @@ class Fourier(Space):
 
     def filtered(self, values: Array, multiplier: Complex | Array) -> Array:
         """The function whose coefficients are those of `values` times `multiplier`."""
+        if self.even and values.ndim == 2 and max(self.shape) <= _SHORT_LINE:
+            rows, columns = map(_cosines, self.shape)
+            return np.asarray(rows.T @ (multiplier * (rows @ values @ columns.T)) @ columns)
         if self.even:
             spectrum = fft.dctn(values)
             spectrum *= multiplier
@@ -211,8 +238,8 @@ class Fourier(Space):
         return np.asarray(math.prod(map(np.cos, phases)) if self.even else np.cos(sum(phases)))
 
     def _phases(self, k: ArrayLike) -> list[Array]:
-        indices, found = self.lattice.indices(list(np.ravel(k)))
-        return [index * angle for index, angle in zip(indices, self._angles(), strict=True)] if found else []
+        indices = _index(self.lattice, tuple(np.ravel(k).tolist()))
+        return [index * angle for index, angle in zip(indices, self._angles, strict=False)]
 
     def component(self, values: Array, k: ArrayLike) -> complex:
         if not (phases := self._phases(k)):
@@ -237,8 +264,10 @@ class Fourier(Space):
         """The values on the whole cell."""
         if not self.even:
             return values
-        margins = [(n - kept, 0) for n, kept in zip(self.cells, self.shape, strict=True)]
-        return np.pad(values, margins, mode="symmetric")
+        for axis, n in enumerate(self.cells):
+            if n > 1:
+                values = np.concatenate([np.flip(values, axis), values], axis)
+        return values
 
     def _kept(self, values: Array) -> Array:
         return np.ascontiguousarray(values[tuple(slice(-kept, None) for kept in self.shape)])
@@ -246,11 +275,9 @@ class Fourier(Space):
     def carry(self, values: Array, target: Self) -> Array:
         if self.lattice != target.lattice:
             return self.embed(self._whole(values), target)
-        if not self.even:
-            return target._kept(resample(values, target.cells))
-        if self.shape != (shape := tuple((n + 1) // 2 for n in target.cells)):
-            values = fft.idctn(fft.dctn(values, norm="forward"), s=shape, norm="forward")
-        return values if target.even else Fourier(self.model, self.lattice, target.cells, True)._whole(values)
+        if self.even and target.even and not self._line:
+            return np.asarray(fft.idctn(fft.dctn(values, norm="forward"), s=target.shape, norm="forward"))
+        return target._kept(resample(self._whole(values), target.cells))
 
     def embed(self, values: Array | Complex, target: Self, shift: Vector = (0, 0)) -> Array:
         """The real part of values exp(i pi shift.x/L), given on the whole cell, in another space."""
@@ -282,10 +309,14 @@ class Fourier(Space):
     def coarser(self, factor: float) -> Self:
         return self.cell(self.model, self.lattice, self.resolution / factor, self.even)
 
+    def coarsest(self) -> Self:
+        return type(self)(
+            self.model, self.lattice, tuple(min(n, 2 * _LEAST_CELLS) for n in self.cells), self.even
+        )
+
     def folded(self, values: Array) -> Self:
-        """Only a plane gains from folding, and only a rectangular cell has the mirrors."""
-        pays = not self._line and self.lattice.rectangular and self.model.external is None
-        if pays and not self.even and all(is_even(values, axis) for axis in (0, 1)):
+        free = self.lattice.rectangular and self.model.external is None  # no other cell has the mirrors
+        if free and not self.even and all(is_even(values, axis) for axis in range(values.ndim)):
             return type(self)(self.model, self.lattice, self.cells, even=True)
         return self
 

@@ -14,7 +14,6 @@ from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.lattice import Lattice
 from linkfield.steady.newton import LOOSE, TOLERANCE, Outcome, converge, newton
 from linkfield.steady.panels import Panels
-from linkfield.steady.profiles import linear_averages
 from linkfield.steady.space import EPS, is_even
 from linkfield.steady.starts import symmetric
 
@@ -45,7 +44,7 @@ def start_from(model: Model, D: float, f: Array) -> Gibbs:
     space: Panels | Fourier
     if model.walls:
         space = Panels.first(model)
-        p = linear_averages(model, f, np.append(0, np.cumsum(space.widths)) - model.L)
+        p = _on_nodes(space, f)
     else:
         space, p = _on_its_cell(model, f)
     p = np.maximum(p, max(-2 * p.min(), 1e-12 * p.max()))  # this covers the ripples of interpolation
@@ -58,6 +57,15 @@ def start_from(model: Model, D: float, f: Array) -> Gibbs:
     if start.confined:
         return min(start, start.settled(), key=lambda state: state.norm(state.defect))
     return start
+
+
+def _on_nodes(space: Panels, f: Array) -> Array:
+    """The means of a guess over the stretch of each node, so that no narrow peak falls between them."""
+    faces = np.linspace(0, 2 * space.model.L, len(f) + 1)
+    bounds = np.append(0, np.cumsum(space.widths))
+    overlaps = np.minimum.outer(bounds[1:], faces[1:]) - np.maximum.outer(bounds[:-1], faces[:-1])
+    shares = np.maximum(overlaps, 0) / space.widths[:, None]
+    return np.asarray(shares @ f if f.ndim == 1 else shares @ f @ shares.T)
 
 
 def _on_its_cell(model: Model, f: Array) -> tuple[Fourier, Array]:
@@ -120,7 +128,6 @@ def placed(state: Gibbs, guess: Gibbs | None) -> Gibbs:
 
     Without a guess, a confined state that has a mirror image lies on the positive side.
     """
-    state = state.moved(state.space.unfolded())
     space = state.space
     if state.confined and guess is None:
         for axis, centre in enumerate(state.centre):
@@ -130,8 +137,9 @@ def placed(state: Gibbs, guess: Gibbs | None) -> Gibbs:
     if not isinstance(space, Fourier) or max(map(abs, angles), default=0) <= 8 * EPS:
         return state
     shift = np.linalg.lstsq(np.array(state.leading, dtype=float), angles)[0]
-    phase = sum(a * k for a, k in zip(shift, space.wave_vectors, strict=True))
-    return state.at(space.filtered(state.u, np.exp(1j * phase)))
+    whole = space.unfolded()
+    phase = sum(a * k for a, k in zip(shift, whole.wave_vectors, strict=True))
+    return Gibbs(whole, state.D, whole.filtered(space.carry(state.u, whole), np.exp(1j * phase)))
 
 
 def _turn(state: Gibbs, guess: Gibbs | None, k: tuple[int, ...]) -> float:

@@ -45,7 +45,7 @@ def newton(
         hessian = state.hessian(hold)
         force = hessian.project(-state.defect)
         residual = state.norm(force)
-        stagnant = before / 2 < residual < 30 * state.noise  # `noise` is only an estimate
+        stagnant = before / 2 < residual < 30 * state.noise + _pinning(state)  # `noise` is only an estimate
         if residual <= state.noise or stagnant:
             return Outcome(state, True)
         change, longest = _step(state, hessian, force, radius, downhill, work)
@@ -63,6 +63,11 @@ def newton(
     return Outcome(state, False)
 
 
+def _pinning(state: Gibbs) -> float:
+    """The force with which the nodes pull on a free boundary. No soft mode should obey it."""
+    return state.tail if state.vacuum else 0.0
+
+
 def _step(
     state: Gibbs, hessian: Hessian, force: Array, radius: float, downhill: bool, work: Counter[str]
 ) -> tuple[Array, float]:
@@ -73,7 +78,7 @@ def _step(
     work.update(newton_steps=1, lanczos_steps=len(found.basis))
     sizes = np.maximum(abs(found.values), TINY)
     moves = found.components / (sizes if downhill else np.copysign(sizes, found.values))
-    moves[(abs(found.components) < state.noise / 4) & (sizes < _SOFT)] = 0
+    moves[(abs(found.components) < state.noise / 4 + _pinning(state)) & (sizes < _SOFT)] = 0
     limit = radius * min(state.unit, 2 * state.amplitude)
     change = hessian.lift(found.combined(moves.clip(-limit, limit)), force)
     # Mass enters a void gradually.

@@ -4,7 +4,6 @@ A line has panels that are halved where the state needs it, so kinks and singula
 A square is one panel, whose degree grows.
 """
 
-import math
 from functools import cached_property, lru_cache, reduce
 from typing import Self
 
@@ -15,7 +14,7 @@ from linkfield.errors import ConvergenceError
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.steady import galerkin
-from linkfield.steady.polynomials import evaluate, lagrange, last_terms, rule
+from linkfield.steady.polynomials import evaluate, lagrange, rule, to_last_terms, to_series
 from linkfield.steady.space import TOO_SHARP, Space, is_even, round_size, scatter
 
 _FIRST_PANELS = (4, 32)  # the least and the most on half a line, at the start
@@ -131,13 +130,13 @@ class Panels(Space):
     def tail(self, p: Array, felt: Array, relevance: Array) -> float:
         if self.model.dim == 1:
             return float(self._errors(p, felt, relevance).max())
-        last, shares = last_terms(self.order), self.widths / (2 * self.model.L)
-        return math.sqrt(max((shares @ (side @ last) ** 2).max() for side in (p, p.T)))
+        last, every = to_last_terms(self.order), to_series(self.order)
+        return max(float(abs(last.T @ side @ every).max()) for side in (p, p.T))
 
     def _errors(self, p: Array, felt: Array, relevance: Array) -> Array:
         """For each panel of a line, the error in its mass and in V*f there."""
         p, felt, relevance = (values.reshape(-1, self.order) for values in (p, felt, relevance))
-        in_p, in_felt = (abs((v - v[:, :1]) @ last_terms(self.order)).max(axis=1) for v in (p, felt))
+        in_p, in_felt = (abs((v - v[:, :1]) @ to_last_terms(self.order)).max(axis=1) for v in (p, felt))
         # A kink may hide between the last node and the edge. It then shows as a jump to the next panel.
         starts, ends = (p @ lagrange(np.array([-1.0, 1.0]), self.order).T).T
         jumps = np.pad(abs(starts[1:] - ends[:-1]), 1)

@@ -43,11 +43,14 @@ def evaluate(edges: Array, values: Array, x: Array) -> Array:
     return np.asarray(np.einsum("ij,ij->i", basis, values.reshape(-1, order)[panel]))
 
 
-@lru_cache(maxsize=16)
-def last_terms(order: int) -> Array:
-    """The matrix from values to their last coefficients, in Legendre polynomials of mean square 1."""
+@lru_cache(maxsize=8)
+def to_series(order: int) -> Array:
+    """The matrix from values to their coefficients, in Legendre polynomials of mean square 1."""
     nodes, weights = gauss(order)
-    degrees = np.arange(order - max(3, order // 16), order)  # several, since a symmetry empties every other
-    return np.asarray(
-        legendre.legvander(nodes, order - 1)[:, degrees] * np.sqrt(2 * degrees + 1) * weights[:, None] / 2
-    )
+    scales = np.sqrt(2 * np.arange(order) + 1)
+    return np.asarray(legendre.legvander(nodes, order - 1) * scales * weights[:, None] / 2)
+
+
+def to_last_terms(order: int) -> Array:
+    """Its columns for the last coefficients: several, since a symmetry empties every other one."""
+    return to_series(order)[:, -max(3, order // 16) :]

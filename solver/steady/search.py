@@ -39,7 +39,7 @@ def lowest(model: Model, D: float, work: Counter[str]) -> tuple[Outcome, Spectru
         if promising and not any(_alike(state, other) for other in tried):
             tried.append(state)
             outcome = converge(state, TOLERANCE, True, work)
-            if best is None or outcome.state.excess < best.state.excess - _tie(outcome):
+            if best is None or _better(outcome.state, best.state):
                 best = outcome
     assert best is not None  # a confined model always has a start
     for _ in range(_SADDLES):  # a symmetric start may have led to one
@@ -52,9 +52,11 @@ def lowest(model: Model, D: float, work: Counter[str]) -> tuple[Outcome, Spectru
     )
 
 
-def _tie(outcome: Outcome) -> float:
-    """The difference of energy within which the earlier of two states is kept, as for two equal wells."""
-    return 10 * outcome.state.noise if outcome.state.confined else 0.0
+def _better(state: Gibbs, rival: Gibbs) -> bool:
+    """Whether it has less energy. Of equal ones, as in a circular well, mirrors hold one in place."""
+    if state.confined and abs(state.excess - rival.excess) <= 10 * state.noise:
+        return len(state.space.mirrors) > len(rival.space.mirrors)
+    return state.excess < rival.excess
 
 
 def _descended(starts: list[Gibbs], work: Counter[str]) -> list[Gibbs]:
@@ -89,9 +91,7 @@ def _alike(one: Gibbs, other: Gibbs) -> bool:
 def _pushed(state: Gibbs, spectrum: Spectrum) -> Gibbs:
     """A saddle, moved along its most unstable direction, on a coarser grid that holds both."""
     own = state.space.unfolded()
-    if state.uniform:
-        own = first_space(state.model)
-    push = _PUSH * (state.amplitude or 1) * spectrum.direction().clip(-_PUSH_PEAK, _PUSH_PEAK)
+    push = _PUSH * state.amplitude * spectrum.direction().clip(-_PUSH_PEAK, _PUSH_PEAK)
     if spectrum.wave is not None and isinstance(own, Fourier):
         lattice = Lattice.spanned([*own.lattice.basis, spectrum.wave.shift])
         space = Fourier.cell(state.model, lattice, own.resolution / 4)

@@ -65,6 +65,7 @@ class Space(ABC):
     model: Model
     shape: Shape
     weights: Array | float  # they sum to 1
+    mirrors: tuple[int, ...] = ()  # the axes along which a state between walls is kept even
 
     @cached_property
     def W(self) -> Array | None:
@@ -97,7 +98,11 @@ class Space(ABC):
         return []
 
     def coarser(self, factor: float) -> Self:
-        """A grid with fewer nodes along each axis, by up to this factor."""
+        """A grid with this many times fewer nodes along each axis, if it still holds the range of V."""
+        return self
+
+    def coarsest(self) -> Self:
+        """The least grid that holds a faint pattern."""
         return self
 
     @property

@@ -26,7 +26,9 @@ _MOST_BLUR = 1e-2  # an eigenvalue below minus this is negative, however inaccur
 _FREE_BOUNDARY = 2e-3  # the error of an eigenvalue when the response has a jump or a pole between nodes
 _MISPLACED = 0.1  # the share of the mass beyond which a density is not steady on any grid
 _FIRST_LOOK = 6  # Lanczos steps
-_WORTH_COARSENING = 2**10  # the nodes beyond which a verdict is tried on a coarser grid first
+_COARSENING = 3  # a third of the grid holds a third of the digits, which is enough for most verdicts
+_RESIDUAL = {"verdict": 3e-3, "lowest": 1e-4, "gap": 1e-4}  # of a Ritz pair, relative to its value
+_ALL_DIGITS = 1e-10  # the same, not relative
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,14 +117,18 @@ def examine_density(model: Model, f: Array, symbol: Array, goal: Goal = "verdict
     return _of(hessian, space.probe(), slack, goal)
 
 
-def examine(state: Gibbs, goal: Goal) -> Spectrum:
-    """The spectrum of a steady state on the whole box. The gap is that within its own symmetry."""
+def examine(state: Gibbs, goal: Goal, broken: float = math.inf) -> Spectrum:
+    """The spectrum of a steady state on the whole box. The gap is that among changes of its own period.
+
+    Between walls it is that within its mirror symmetry, since a cluster there may be all but free to slide.
+    `broken` is the size of the part that breaks a symmetry, if it is known: the defect counts against that.
+    """
     space = state.space
     if state.uniform:
         return _of_uniform(Fourier.box(state.model, first_cells(state.model)), state.T, _ROUND_OFF)
     whole = state.moved(space.unfolded())
-    slack = _slack(whole)
-    own_goal = "lowest" if goal == "gap" and whole is not state else goal
+    slack = _slack(whole, broken)
+    own_goal = "lowest" if goal == "gap" and state.confined and whole is not state else goal
     found = _of(whole.hessian(), whole.space.probe(), slack, own_goal)
     if own_goal != goal:
         found = found._replace(gap=_of(state.hessian(), space.probe(), slack, goal).gap)
@@ -140,18 +146,24 @@ def examine(state: Gibbs, goal: Goal) -> Spectrum:
     return found
 
 
-def is_stable(state: Gibbs) -> bool:
-    """The verdict alone. Half the grid gives it, unless the lowest eigenvalue is within that grid's error."""
-    if state.u.size > _WORTH_COARSENING and (coarse := state.space.coarser(2)).shape < state.space.shape:
-        found = examine(state.moved(coarse), "verdict")
-        if abs(found.lowest) > _BLUR * found.slack:
-            return found.stable
-    return examine(state, "verdict").stable
+def is_stable(state: Gibbs, broken: float = math.inf) -> bool:
+    """The verdict alone, from the smaller of two grids unless the lowest eigenvalue is within its error.
+
+    One is the state's own. The other is coarser, but holds the range of the potential, as stability needs.
+    """
+    ample = state.space.coarser(_COARSENING)
+    for space in sorted(dict.fromkeys([ample, state.space]), key=lambda space: space.resolution):
+        found = examine(state.moved(space), "verdict", broken)
+        if found.lowest < -2 * found.slack or (found.lowest > 2 * found.slack and space is ample):
+            break
+    return found.stable
 
 
-def _slack(state: Gibbs) -> float:
-    error = state.norm(state.defect) + state.noise + (0 if state.analytic else state.tail)
-    slack = _BLUR * error / state.amplitude + _ROUND_OFF
+def _slack(state: Gibbs, broken: float) -> float:
+    error = (state.norm(state.defect) + state.noise) / min(state.amplitude, broken)
+    if not state.analytic:
+        error += state.tail / state.unit
+    slack = _BLUR * error + _ROUND_OFF
     return max(slack, _FREE_BOUNDARY) if state.vacuum else slack
 
 
@@ -163,15 +175,20 @@ def _of_uniform(space: Fourier, T: float, slack: float) -> Spectrum:
     return Spectrum(float(values.min()), float(abs(values).min()), slack, lambda: backward(wave, space.shape))
 
 
+def _needed(values: Array, slack: float, goal: Goal) -> Array | float:
+    """The residuals that Ritz values must reach. From 1/2 up they crowd towards 1, and decide nothing."""
+    if goal == "digits":
+        return _ALL_DIGITS
+    return np.where(values < 0.5, _RESIDUAL[goal] * abs(values) + min(slack / _BLUR, 1e-3), 1e-3)
+
+
 def _of(hessian: Hessian, probe: Array, slack: float, goal: Goal) -> Spectrum:
     """Run Lanczos until the goal is met. The error of a Ritz value is about the square of its residual."""
     due = _FIRST_LOOK
     for space in hessian.lanczos(hessian.weigh(probe)):
         if len(space.basis) == due:
             values, vectors = space.ritz()
-            # From 1/2 up, the eigenvalues crowd towards 1 and decide nothing.
-            needed = np.where(values < 0.5, 1e-4 * abs(values) + slack / _BLUR, 1e-3)
-            settled = space.beside[-1] * abs(vectors[-1]) < (1e-10 if goal == "digits" else needed)
+            settled = space.beside[-1] * abs(vectors[-1]) < _needed(values, slack, goal)
             proven = goal == "verdict" and values[0] < -slack  # Ritz values only fall
             if proven or (settled[0] and (goal != "gap" or settled[abs(values).argmin()])):
                 break

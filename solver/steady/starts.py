@@ -111,8 +111,11 @@ def _wells(space: Space) -> list[tuple[float, ...]]:
     if (W := space.W) is None:
         return found
     lowest = np.argwhere(W == ndimage.minimum_filter(W, 3, mode="nearest" if space.model.walls else "wrap"))
+    lowest = lowest[np.argsort(W[tuple(lowest.T)], kind="stable")]
     mirrored = [is_even(W, axis) for axis in range(W.ndim)]
-    for node in lowest[np.argsort(W[tuple(lowest.T)], kind="stable")]:
+    if W.ndim == 2 and mirrored[1]:  # of the minima in a circular well, try the one on the x axis
+        lowest = np.vstack([[W[:, len(W) // 2].argmin(), len(W) // 2], lowest])
+    for node in lowest:
         centre = []
         for x, index, mirror in zip(map(np.ravel, space.points()), node, mirrored, strict=True):
             on_the_mirror = mirror and abs(2 * index + 1 - len(x)) == 1

@@ -2,34 +2,27 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from linkfield.errors import ConvergenceError, count, require_memory
 from linkfield.model import Model, grid
+from linkfield.model.interpolation import Spline, checked_points
 from linkfield.model.links import MacroLinks
 from linkfield.model.potential import Array
 from linkfield.runs.results import Result, axes
+from linkfield.steady import report
 from linkfield.steady.fourier import MAX_CELLS, Fourier
-from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.guess import nearest, placed, sampled, start_from
-from linkfield.steady.newton import FLAT, Outcome
-from linkfield.steady.panels import Panels
-from linkfield.steady.profiles import Smooth, linear_at, linear_averages
+from linkfield.steady.profiles import Profile
 from linkfield.steady.search import lowest
-from linkfield.steady.space import EPS, TOO_SHARP, Space, bare, confined, round_size
-from linkfield.steady.stability import Spectrum, examine
+from linkfield.steady.space import bare, confined
+from linkfield.steady.stability import examine
 from linkfield.steady.undiffused import minimise
 
-_MOST_STORED = 2**24  # the cells of the whole box, for a pattern that was solved on its own cell
-_SHOWN = {1: (256, 2**16), 2: (64, 1024)}  # the least and the most cells on which a state with walls is given
-_SHOWN_MASS = 1e-6  # the error of the midpoint rule there, well within what `evolve` accepts of an array
-_NO_VOIDS = 7  # the range of log f within which a square lattice counts as squares
-
-Mode = int | tuple[int, int] | None
+_NO_VOIDS = math.exp(-7)  # the least density, over the largest, at which a square lattice counts as squares
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,42 +56,31 @@ class SteadyState(Result, MacroLinks):
     margin: float | None
     error: float
     pattern: str
-    mode: Mode
+    mode: int | tuple[int, int] | None
     x: Array = axes("x")
     density: Array = axes("x", "y")
     log_density: Array = axes("x", "y")
     xi_local: Array | None = axes("node_x", "node_y", optional=True)
     edges: Array | None = axes("edge", optional=True)
 
-    def _profile(self) -> Smooth:
+    def _profile(self) -> Profile:
         if self.xi_local is not None:
-            return Smooth(self.model, self.xi_local, self.edges)
-        model = self.model.replace(external=None)  # it is constant, if there is one
-        return Smooth(model, self.log_density - math.log(model.mass / model.volume))
+            return Profile(self.model, self.xi_local, self.edges)
+        model = self.model if self.model.external is None else self.model.replace(external=None)  # a constant
+        return Profile(model, self.log_density - math.log(model.mass / model.volume))
 
     def at(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
         """The density at any points, which must lie within any walls. In 2D, x and y broadcast."""
-        model = self.model
-        if (y is None) != (model.dim == 1):
-            raise ValueError(f"the state is {model.dim}D: call at({', '.join('xy'[: model.dim])})")
-        given = np.broadcast_arrays(*[np.asarray(axis, dtype=float) for axis in (x, y)[: model.dim]])
-        points = np.reshape(given, (model.dim, -1))
-        if not np.isfinite(points).all():
-            raise ValueError("x or y holds NaN or infinite values: give finite points")
-        if model.walls:
-            if (farthest := abs(points).max(initial=0)) > model.L * (1 + 8 * EPS):
-                raise ValueError(f"x or y reaches {farthest:g}, beyond the walls: give at most L = {model.L}")
-            points = points.clip(-model.L, model.L)
-        values = linear_at(model, self.density, points) if model.D == 0 else self._profile().at(points)
-        density: Array = values.reshape(given[0].shape)[()]
+        profile = Spline(self.model, self.density, 1) if self.model.D == 0 else self._profile()
+        density: Array = profile.at(checked_points(self.model, x, y))[()]
         return density
 
     def cell_averages(self, cells: int) -> Array:
         """The mean of the density over each cell of a grid with any number of `cells` per axis."""
-        model, cells = self.model, count("cells", cells)
-        require_memory("cells", cells, 6 * float(cells) ** model.dim)
-        if model.D == 0:
-            return linear_averages(model, self.density, np.linspace(-model.L, model.L, cells + 1))
+        cells = count("cells", cells)
+        require_memory("cells", cells, 6 * float(cells) ** self.model.dim)
+        if self.model.D == 0:
+            return Spline(self.model, self.density, 1).averages(cells)
         return self._profile().averages(cells, self.stats.get("error_L1", self.error))
 
 
@@ -125,38 +107,15 @@ def steady_state(
     if least**model.dim > MAX_CELLS:
         raise ValueError(f"cells = {least} is too many: give at most {MAX_CELLS ** (1 / model.dim):.0f}")
     f = None if guess is None else sampled(bare(model).model, guess)
-    settings = {"guess": guess if f is None or isinstance(guess, str) else grid.digest(f), "cells": cells}
-    work = Counter[str]()
-    found = _undiffused(model, f, least, work) if model.D == 0 else _diffusing(model, f, least, work)
-    n = len(found.density)
-    stats: dict[str, float] = {"cells": n, **work}
-    if model.degenerate:
-        stats["error_L1"] = found.error_L1
-    fields = found._asdict()
-    del fields["error_L1"]
-    return SteadyState(model=model, settings=settings, stats=stats, x=grid.centres(model, n), **fields)
+    given = guess if f is None or isinstance(guess, str) else grid.digest(f)
+    found = _undiffused(model, f, least) if model.D == 0 else _diffusing(model, f, least)
+    return replace(found, settings={"guess": given, "cells": cells})
 
 
-class _Found(NamedTuple):
-    """The fields of a SteadyState that a solve gives."""
-
-    Q: float
-    energy: float
-    stable: bool
-    margin: float | None
-    error: float
-    error_L1: float
-    pattern: str
-    mode: Mode
-    density: Array
-    log_density: Array
-    xi_local: Array | None = None
-    edges: Array | None = None
-
-
-def _diffusing(model: Model, f: Array | None, least: int, work: Counter[str]) -> _Found:
+def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
     plain, offset = bare(model)
-    start = None if f is None else start_from(plain, model.D, f)
+    work = Counter[str]()
+    start = None if guess is None else start_from(plain, model.D, guess)
     if start is None:
         outcome, spectrum = lowest(plain, model.D, work)
     else:
@@ -170,118 +129,47 @@ def _diffusing(model: Model, f: Array | None, least: int, work: Counter[str]) ->
             "the state at a nearby D"
         )
     state = placed(state, start)
-    stored = _stored(model, state, offset, least)
-    error, error_L1 = _errors(outcome, spectrum)
-    pattern, mode = _describe(
-        state.space, state.departure, state.leading, state.range < _NO_VOIDS * state.unit
-    )
-    return _Found(
+    values = report.values(model, state, offset, least)
+    errors = report.errors(outcome, spectrum.gap)
+    filled = bool(state.p.min() > _NO_VOIDS * state.p.max())
+    pattern, mode = report.pattern(state.space, state.departure, state.leading, filled)
+    stats: dict[str, float] = {"cells": len(values.density), **work}
+    if model.m > 1:
+        stats["error_L1"] = errors.L1
+    return SteadyState(
+        model=model,
+        stats=stats,
         Q=state.Q,
         energy=state.energy + offset,
         stable=spectrum.stable,
         margin=state.T * spectrum.lowest,
-        error=error,
-        error_L1=error_L1,
+        error=errors.worst,
         pattern=pattern,
         mode=mode,
-        **stored._asdict(),
+        x=grid.centres(model, len(values.density)),
+        **values._asdict(),
     )
 
 
-class _Stored(NamedTuple):
-    density: Array
-    log_density: Array
-    xi_local: Array | None = None
-    edges: Array | None = None
-
-
-def _stored(model: Model, state: Gibbs, offset: float, least: int) -> _Stored:
-    """The state on the cell centres of the whole box, and what `at` needs beside them."""
-    space = state.space
-    local = state.local + offset / model.mass / state.T
-    if isinstance(space, Panels):
-        profile = Smooth(model, local, space.edges)
-        cells, most = _SHOWN[model.dim]
-        cells = max(cells, least)
-        f = profile.on_grid(grid.centres(model, cells))
-        while abs(f.mean() * model.volume / model.mass - 1) > _SHOWN_MASS and cells < most:
-            cells *= 2
-            f = profile.on_grid(grid.centres(model, cells))
-        return _Stored(f, _logarithm(f), local, space.edges)
-    assert isinstance(space, Fourier)
-    box = Fourier.box(state.model, max(_box_cells(space, state), least))
-    if state.analytic:
-        u = space.carry(state.u, box) - state.level + math.log(model.mass / model.volume)
-        return _Stored(np.exp(u), u)
-    local = space.carry(local, box)
-    f = Smooth(model, local).on_nodes()
-    return _Stored(f, _logarithm(f), local)
-
-
-def _logarithm(f: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log(f)
-
-
-def _box_cells(space: Fourier, state: Gibbs) -> int:
-    """The cells across the whole box that are as fine as the state's own, and hold all its modes."""
-    cells = space.resolution
-    if space.lattice != Fourier.box(state.model, 1).lattice and not state.uniform:
-        present = abs(space.series(state.felt)) > EPS * state.range
-        k = np.broadcast_arrays(*space.wave_vectors)
-        cells = max(cells, 2 * np.abs(k)[:, present].max(initial=0) + 1)
-    if (cells := round_size(cells)) ** state.model.dim > _MOST_STORED:
-        raise ConvergenceError(TOO_SHARP)
-    return cells
-
-
-def _errors(outcome: Outcome, spectrum: Spectrum) -> tuple[float, float]:
-    """The relative error of the density at its worst, and in L1.
-
-    That of u is the defect, with the uncertainty of V, over the eigenvalue nearest to 0, plus the truncation.
-    """
-    state = outcome.state
-    if state.uniform:
-        return 16 * EPS, 16 * EPS
-    defect = state.norm(state.defect) + state.noise + state.space.accuracy * state.terms
-    if not state.analytic:
-        defect += state.tail
-    in_u = defect / max(min(spectrum.gap, 1), EPS) + outcome.truncation + 4 * EPS * state.depth
-    relative = 2 * in_u / state.unit / (1 if state.confined else min(state.spread, 1)) + 16 * EPS
-    in_L1 = relative * state.unit * state.space.mean(state.response)
-    m = state.model.m
-    if m > 2:  # the density is a root of u, which is steep where it is small
-        thinnest = (state.p.min() / state.p.max()) ** (m - 1)
-        relative = max(relative, (thinnest + (m - 1) * relative) ** (1 / (m - 1)) - thinnest ** (1 / (m - 1)))
-    return min(relative, 1.0), min(in_L1, 2.0)
-
-
-def _describe(
-    space: Space, departure: Array, leading: list[tuple[int, ...]], filled: bool
-) -> tuple[str, Mode]:
-    """The name of a pattern, and its strongest mode. It is `filled` if it has no voids."""
-    if confined(space.model):
-        return "confined", None
-    if not leading:
-        return "uniform", None
-    first, *others = leading
-    if len(first) == 1:
-        return "clusters", first[0]
-    mode = max(map(abs, first)), min(map(abs, first))
-    if not others:
-        return "stripes", mode
-    along, across = (abs(space.component(departure, k)) for k in (first, (-first[1], first[0])))
-    return "squares" if across > 0.999 * along and filled else "clusters", mode
-
-
-def _undiffused(model: Model, guess: Array | None, least: int, work: Counter[str]) -> _Found:
+def _undiffused(model: Model, guess: Array | None, least: int) -> SteadyState:
     plain, offset = bare(model)
+    work = Counter[str]()
     f, energy, error, stable = minimise(plain, guess, work)
     box = Fourier.box(plain, len(f))
     departure = f / f.mean() - 1
-    patterned = not confined(plain) and abs(departure).mean() > max(error, FLAT)
-    pattern, mode = _describe(box, departure, box.leading(departure) if patterned else [], filled=False)
-    Q = grid.order_parameter(f)
-    if least > len(f):
-        f = linear_averages(model, f, np.linspace(-model.L, model.L, least + 1))
-    return _Found(Q, energy + offset, stable, None, error, error, pattern, mode, f, _logarithm(f))
+    patterned = not confined(plain) and np.mean(abs(departure)) > error
+    pattern, mode = report.pattern(box, departure, box.leading(departure) if patterned else [], filled=False)
+    shown = f if len(f) >= least else Spline(model, f, 1).averages(least)
+    return SteadyState(
+        model=model,
+        stats={"cells": len(shown), **work, "error_L1": error},
+        Q=grid.order_parameter(f),
+        energy=energy + offset,
+        stable=stable,
+        margin=None,
+        error=error,
+        pattern=pattern,
+        mode=mode,
+        x=grid.centres(model, len(shown)),
+        **report.of_density(shown)._asdict(),
+    )

@@ -10,6 +10,7 @@ from linkfield.model.potential import Array
 from linkfield.steady.arclength import FIRST
 from linkfield.steady.gibbs import Gibbs, Refinement
 from linkfield.steady.newton import enough
+from linkfield.steady.space import Space
 
 TOLERANCE = 1e-11  # of the grid
 _STEPS = 10
@@ -43,8 +44,11 @@ class Tangent:
         finer, truncation = there.refinement
         if finer.resolves(truncation, TOLERANCE) or enough(finer, truncation):
             return None
-        state = self.state.moved(finer.space)
-        du = self.state.space.carry(self.du - self.dlog * self.state.external, finer.space)
+        return self.moved(finer.space)
+
+    def moved(self, space: Space) -> Self:
+        state = self.state.moved(space)
+        du = self.state.space.carry(self.du - self.dlog * self.state.external, space)
         return type(self)(state, du + self.dlog * state.external, self.dlog)
 
     def _predicted(self, length: float) -> Gibbs:

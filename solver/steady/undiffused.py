@@ -14,8 +14,8 @@ import numpy as np
 
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model, grid
+from linkfield.model.interpolation import Spline
 from linkfield.model.potential import Array
-from linkfield.steady.profiles import linear_at, linear_averages
 from linkfield.steady.space import EPS, is_even, scatter
 
 _CELLS = {1: (256, 2**13), 2: (32, 256)}  # the coarsest and the finest grid
@@ -29,6 +29,7 @@ _SHAKE = 0.3  # the relative size of the perturbation that tests a minimum
 _LOWER = 1e-3  # the gain, relative to that over the uniform state, beyond what sliding on the grid gives
 _SHAKES = 5
 _STALLED = 0.9  # a ratio of successive errors at which there is no density to converge to
+_UNRESOLVED = 0.2  # a change on the last grid that leaves no digit
 _CONCENTRATES = (
     "at D = 0 the mass collapses onto points or curves, or onto a set too small for the largest grid, so no "
     "steady density was found: give D > 0, a potential that repels more strongly at r = 0, or a smaller box"
@@ -121,16 +122,16 @@ def minimise(model: Model, guess: Array | None, work: Counter[str]) -> Minimum:
     while cells < finest and (len(differences) < 3 or work["gradient_steps"] < _BUDGET):
         cells *= 2
         energy = _Energy(model, cells, work, _mirrors(f))
-        start = linear_at(model, f, np.array(grid.mesh(model, cells)))
+        start = Spline(model, f, 1).on_grid(grid.centres(model, cells))
         f, unsettled = energy.settle(start)
         differences.append(_distance(f, start) + 100 * EPS)
     ratio = math.sqrt(differences[-1] / differences[-3])
-    if ratio > _STALLED and differences[-1] > _LOWER:
+    if (ratio > _STALLED and differences[-1] > _LOWER) or differences[-1] > _UNRESOLVED:
         raise ConvergenceError(_CONCENTRATES)
     # Twice the sum of the differences still to come, which fall by half at most where f has a jump.
     ratio = min(max(ratio, 0.5), _STALLED)
     error = 2 * (max(differences[-1], ratio * differences[-2]) * ratio / (1 - ratio) + unsettled)
-    return Minimum(f, energy(f), min(error, 2.0), stable)
+    return Minimum(f, energy(f), error, stable)
 
 
 def _coarse(model: Model, cells: int, guess: Array | None, work: Counter[str]) -> tuple[Array, bool]:
@@ -140,7 +141,7 @@ def _coarse(model: Model, cells: int, guess: Array | None, work: Counter[str]) -
         distance = np.sqrt(sum(x**2 for x in grid.mesh(model, cells)))
         f = np.exp(-((3 * distance / min(model.R, model.L)) ** 2) / 2)
     else:
-        f = linear_averages(model, guess, np.linspace(-model.L, model.L, cells + 1))
+        f = Spline(model, guess, 1).averages(cells)
     f = _Energy(model, cells, work, _mirrors(f)).descend(f * (energy.mean / f.mean()), _COARSE_STEPS)
     uniform = energy(np.full(f.shape, energy.mean))
     for _ in range(_SHAKES):

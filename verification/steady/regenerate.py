@@ -138,7 +138,7 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore", category=lf.StabilityWarning):  # stripes are meant
         found = {part.__name__: list(part()) for part in (profiles, transients, tables)}
     for name, rows in found.items():
-        with atomic(folder / f"converged_{name}.csv") as path, open(path, "w", newline="") as file:
+        with atomic(folder / f"converged_{name}.csv") as path, open(path, "w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, rows[0], lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)
