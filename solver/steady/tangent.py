@@ -16,7 +16,7 @@ TOLERANCE = 1e-11  # of the grid
 _STEPS = 10
 _FORCING = 1e-5  # the share of its residual that a linear solve may leave
 _TANGENT = 1e-10  # the error of a tangent, which locates the folds
-_TURNING = 0.1  # with less of the tangent along log D, du/d(log D) changes too fast to be used twice
+_STEEP = 10  # a larger du/d(log D), as near a fold, changes too fast to be used twice
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Tangent:
             hessian = state.hessian()
             residual = state.norm(hessian.project(state.defect))
             done = residual <= 10 * state.noise + 1e-13 * scale**3
-            if done or along is None or abs(self.dlog) <= _TURNING:
+            if done or along is None or state.norm(along) > _STEEP:
                 along = hessian.solve(state.potential, (_TANGENT if done else _FORCING) * scale)
                 along -= state.mean(along)
             slope = self.state.mean(self.du * along) + self.dlog
