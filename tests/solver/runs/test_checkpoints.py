@@ -96,6 +96,8 @@ def test_resuming_a_finished_run_computes_nothing(output):
         (partial(evolve, initial=lambda x: 2 + np.sin(x)), "initial = None there"),
         (partial(evolve, save_every=0.1), "save_every = 0.5 there, not 0.1"),
         (partial(lf.evolve, LINE.replace(potential=np.cos), cells=24, t_end=2.0), "potential = None there"),
+        (partial(lf.evolve, LINE.replace(m=2), cells=24, t_end=2.0), "m = 1.0 there, not 2.0"),
+        (partial(lf.evolve, LINE.replace(boundary="walls"), cells=24, t_end=2.0), "'periodic' there"),
         (partial(lf.simulate, LINE, n=40, t_end=2.0), "'Evolution' there, not 'Simulation'"),
     ],
 )
@@ -108,13 +110,14 @@ def test_other_parameters_are_refused_by_name(other, message, tmp_path, ctrl_c):
     assert (tmp_path / "run.nc").read_bytes() == before
 
 
-def test_a_function_is_known_by_its_values():
-    def run(U):
-        return lf.evolve(LINE.replace(potential=U), cells=16, t_end=0.1, output="run.nc", resume=True)
+@pytest.mark.parametrize("field", ["potential", "external"])
+def test_a_function_is_known_by_its_values(field):
+    def run(function):
+        return lf.evolve(LINE.replace(**{field: function}), cells=16, t_end=0.1, output="run.nc", resume=True)
 
-    assert run(lambda r: r * r).Q == run(lambda s: s * s).Q
-    with pytest.raises(ValueError, match="potential = 'function:"):
-        run(lambda r: 1.001 * r * r)
+    assert run(lambda r: r * r / 99).Q == run(lambda s: s * s / 99).Q
+    with pytest.raises(ValueError, match=f"{field} = 'function:"):
+        run(lambda r: r * r / 100)
 
 
 @pytest.mark.usefixtures("eager")

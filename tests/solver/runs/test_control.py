@@ -6,6 +6,7 @@ import sys
 import time
 from functools import partial
 
+import numpy as np
 import pytest
 import xarray
 
@@ -15,6 +16,7 @@ from linkfield.runs import interrupts
 pytestmark = pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
 
 LINE, PLANE = lf.Model(D=0.02, ell=0.25), lf.Model(dim=2, D=0.002, ell=0.2)
+WELL = LINE.replace(boundary="walls", R=np.inf, external=lambda x: abs(x - 0.3) / 9, mass=2)
 BUMP = "2 + cos(pi*x/L) * sin(pi*y/L + 1)"
 RUNS = {
     "implicit": partial(lf.evolve, LINE, cells=24, t_end=2.0),
@@ -24,6 +26,9 @@ RUNS = {
     "particles": partial(lf.simulate, LINE, n=40, t_end=2.0, seed=3),
     "mesh": partial(lf.simulate, PLANE, n=40, t_end=2.0, forces="mesh", cells=16),
     "links": partial(lf.simulate, PLANE, n=60, t_end=2.0, epsilon=0.7, seed=5),
+    "walls": partial(lf.evolve, WELL.replace(m=2), cells=24, t_end=2.0),
+    "particles in a well": partial(lf.simulate, WELL, n=40, t_end=2.0),
+    "pair": partial(lf.evolve_kinetic, LINE, epsilon=0.5, cells=16, t_end=2.0, closure="pair"),
     "kinetic": lambda **control: lf.evolve_kinetic(LINE, epsilon=0.5, cells=16, t_end=2.0, **control),
 }
 

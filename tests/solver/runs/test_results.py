@@ -17,6 +17,7 @@ def test_every_kind_comes_back_whole_and_opens_in_xarray(result, assert_same):
         assert_same(lf.load(path), result)
     with xarray.open_dataset("result.nc") as data:
         xarray.testing.assert_identical(data, result.to_xarray())
+        assert data.attrs["linkfield_format"] == 1
         assert data.attrs["linkfield_version"] == lf.__version__
         assert {key: data.attrs.get(key) for key in vars(result.model)} == vars(result.model)
     assert pickle.loads(pickle.dumps(result)).summary() == result.summary()

@@ -136,3 +136,25 @@ def test_arrays_without_axes_are_numbers():
         "simulate", MODEL, vary, n=np.array(30), t_end=xarray.DataArray(0.5), workers=np.array(1)
     )
     assert study.to_xarray().identical(seeds(workers=1).to_xarray())
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".csv"])
+@pytest.mark.parametrize(
+    ("solver", "vary"),
+    [
+        (lf.evolve, {"boundary": ["periodic", "walls"], "m": [1, 2], "mass": [1, 2]}),
+        (lf.evolve, {"external": ["-cos(pi*x/L)/99", "0"]}),
+        (lf.evolve_kinetic, {"closure": ["mean", "pair"], "epsilon": [0.5, 1]}),
+    ],
+    ids=["model", "external", "kinetic"],
+)
+@pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
+def test_what_format_1_lacks_can_be_varied(solver, vary, suffix):
+    lf.sweep(solver, MODEL, vary, cells=16, t_end=0.5, workers=1, output=f"study{suffix}")
+    study = lf.load(f"study{suffix}")
+    assert study.to_xarray().linkfield_format == 2
+    assert len(set(study.Q.flat)) == study.Q.size  # every value has its effect
+    for values, Q in zip(itertools.product(*vary.values()), study.Q.flat, strict=True):
+        point = dict(zip(vary, values, strict=True))
+        model = MODEL.replace(**{name: point.pop(name) for name in vars(MODEL).keys() & point})
+        assert solver(model, cells=16, t_end=0.5, **point).Q == Q

@@ -31,6 +31,7 @@ def path(request, tmp_path):
         ({"external": "cos(pi*x/L)"}, 2),
         ({"m": 2}, 2),
         ({"mass": 0.5}, 2),
+        ({"boundary": "walls", "R": np.inf}, 2),
     ],
 )
 def test_the_model_decides(changes, expected, path):
@@ -82,8 +83,16 @@ def test_an_external_function_comes_back_as_its_values(dim, W, path):
     assert np.isnan(loaded.model.external(*[3.1] * dim))
 
 
+@pytest.mark.parametrize("R", [5.0, 50.0, np.inf])
+def test_a_function_as_potential_is_held_as_far_as_it_reaches(R, path):
+    model = lf.Model(boundary="walls", R=R, potential=np.sqrt)
+    loaded, _ = saved(lf.Onset(D_c=0.1, model=model), path)
+    r = np.array([0.1, 4.0, 6.0])
+    assert loaded.model.V(r) == pytest.approx(model.V(r), rel=0, abs=1e-13)
+
+
 def test_loading_says_so_if_an_external_function_is_held_only_roughly(tmp_path):
-    model = lf.Model(dim=2, boundary="walls", external=lambda x, y: abs(x - y))
+    model = lf.Model(dim=2, external=lambda x, y: abs(np.sin(np.pi * (x + y) / 6 + 1)))
     lf.Onset(D_c=0.1, model=model).save(tmp_path / "result.nc")
     with pytest.warns(lf.ResolutionWarning, match=r"only to \de-0\d of its size"):
         lf.load(tmp_path / "result.nc")
