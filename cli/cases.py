@@ -1,10 +1,13 @@
 """linkfield cases"""
 
 from argparse import ArgumentParser, Namespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 from linkfield import verification
 from linkfield.cli import common
+
+if TYPE_CHECKING:
+    from linkfield.verification.check.case import Case
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -25,9 +28,9 @@ def run(args: Namespace) -> int:
         common.print_json({"cases": list(map(_described, verification.cases().values()))})
     else:
         for name, case in verification.cases().items():
-            print(f"{name:<22} {case.model.dim}D  {case.kind:<13} {case.summary}")
+            print(f"{name:<23} {case.model.dim}D  {case.kind:<13} {case.summary}")
     return 0
 
 
-def _described(case: Any) -> dict[str, Any]:
+def _described(case: "Case") -> dict[str, object]:
     return {**vars(case), "dim": case.model.dim}

@@ -1,26 +1,35 @@
 """linkfield check"""
 
 from argparse import ArgumentParser, Namespace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from linkfield.cli import common
 
 if TYPE_CHECKING:
-    from linkfield.verification.check.grading import Grade
+    from linkfield.model import Model
+    from linkfield.verification.check.grade import Grade
+    from linkfield.verification.check.measures import FileGrade
+
+_BLOWN_UP = 100  # an error of so many times the peak comes from an instability
 
 
 def times(text: str) -> list[float]:
-    return [float(word) for word in text.split(",")]
+    return [common.real(word) for word in text.split(",")]
 
 
+CASE: common.Flags = {"case": (str, "a name from `linkfield cases`, in place of the model")}
 PROBLEM: common.Flags = {
-    "case": (str, "a name from `linkfield cases`, in place of the model"),
-    "t_end": (float, "the time of the solution (default: the case's, or the last in the files)"),
+    "t_end": (common.real, "the time of the solution (default: the case's, or the last in the files)"),
     "initial": (str, "the initial density: a formula in x (and y), or a file (default: as for evolve)"),
+    "box": (str, "your interval along each axis, such as 0:2*pi; it sets L, and formulas use your x"),
 }
 VERDICT: common.Flags = {
-    "order": (float, "demand this order of convergence, less 0.2, between the two finest grids"),
-    "tol": (float, "demand this relative maximum error on the finest grid (default 1e-3, without --order)"),
+    "order": (common.real, "demand this order of convergence, less 0.2, between the two finest grids"),
+    "tol": (
+        common.real,
+        "demand this relative error on the finest grid: the maximum, or L1 at a free boundary "
+        "(default 1e-3, without --order)",
+    ),
 }
 READING: common.Flags = {
     "values": (str, "points, or averages over the cell around each point (default points)"),
@@ -37,21 +46,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--transpose", action="store_true", help="the rows of a matrix run along y, not x")
     parser.add_argument("--plot", metavar="FILE", help="draw solution and error in a .png, .pdf or .svg file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    common.add_flags(parser, "problem", PROBLEM)
+    common.add_flags(parser, "problem", {**CASE, **PROBLEM})
     common.add_flags(parser, "model", common.MODEL)
     common.add_flags(parser, "verdict", VERDICT)
     common.add_flags(parser, "reading the files", READING)
 
 
 def run(args: Namespace) -> int:
-    from linkfield.verification.check.catalogue import cases
     from linkfield.verification.check.grading import check
 
-    options = common.given(args, {**PROBLEM, **VERDICT, **READING})
-    if "case" in options:  # model flags may repeat what the case says
-        model = cases(args.case).model.replace(**common.given(args, common.MODEL))
-    else:
-        model = common.model_from(args)
+    options = common.given(args, {**CASE, **PROBLEM, **VERDICT, **READING})
+    model = model_fields(args, has_case="case" in options)
     grade = check(
         args.files, model=model, steady=args.steady, transpose=args.transpose, plot=args.plot, **options
     )
@@ -60,24 +65,48 @@ def run(args: Namespace) -> int:
         files = [{key: item for key, item in vars(file).items() if key not in arrays} for file in grade.files]
         common.print_json({**vars(grade), "files": files})
     else:
-        _print_report(grade)
+        _print_files(grade.files)
+        _print_verdict(grade, args)
     return 0 if grade.passed else 1
 
 
-def _print_report(grade: "Grade") -> None:
-    from linkfield.verification.reading.samples import printable
+def model_fields(args: Namespace, has_case: bool) -> dict[str, Any]:
+    """The model's flags. No `Model` can hold them yet, since with --box its W is in the user's x."""
+    from linkfield.verification.check.box import Box
+    from linkfield.verification.check.problem import model_in_box
 
-    names = [printable(file.path) for file in grade.files]
+    fields = common.given(args, common.MODEL)
+    if not has_case and "R" not in fields:
+        common.warn_if_cut(model_in_box(fields, Box.of(args.box) if hasattr(args, "box") else None))
+    return fields
+
+
+def describe(model: "Model", args: Namespace) -> str:
+    """The model that was solved, in the user's own terms."""
+    from linkfield.verification.check.box import Box
+
+    text = common.describe(model)
+    if not hasattr(args, "box"):
+        return text
+    box = Box.of(args.box)
+    return f"{box.uncentred(text)}, box = {box}"
+
+
+def _print_files(files: list["FileGrade"]) -> None:
+    from linkfield.verification.reading.messages import printable
+
+    names = [printable(file.path) for file in files]
     width = max(4, *map(len, names))
     print(
         f"{'file':<{width}} {'cells':>9} {'L1':>9} {'L2':>9} {'max':>9} {'order':>6} {'mass':>12} {'min':>10}"
     )
-    for name, file in zip(names, grade.files, strict=True):
+    for name, file in zip(names, files, strict=True):
+        cells = "x".join(map(str, file.shape))
         errors = f"{file.l1:9.2e} {file.l2:9.2e} {file.linf:9.2e}"
-        cells, order = "x".join(map(str, file.shape)), "" if file.order is None else f"{file.order:.2f}"
+        order = "" if file.order is None else f"{file.order:.2f}"
         print(f"{name:<{width}} {cells:>9} {errors} {order:>6} {file.mass:#12.9g} {file.min:10.3e}")
     print()
-    for name, file in zip(names, grade.files, strict=True):
+    for name, file in zip(names, files, strict=True):
         notes = list(file.notes)
         if file.mass_drift is not None:
             notes.append(f"mass drifts by {file.mass_drift:.1e}")
@@ -86,13 +115,27 @@ def _print_report(grade: "Grade") -> None:
             notes[-1] += f", and the energy {course} from {file.energy[0]:.8g} to {file.energy[-1]:.8g}"
         for note in notes:
             print(f"{name}: {note}")
+
+
+def _print_verdict(grade: "Grade", args: Namespace) -> None:
+    from linkfield.verification.check.diagnosis import CONVERGES
+
+    assert grade.model
+    print(f"Model: {describe(grade.model, args)}")
     when = "" if grade.t is None else f" at t = {grade.t:g}"
     print(f"Reference{when}: {grade.reference_method}; its own error is below {grade.reference_error:.1e}")
+    for note in grade.notes:
+        print(note)
     print(f"{'PASS' if grade.passed else 'FAIL'}: {grade.reason}")
-    if not grade.passed:
-        unexplained = "none of the usual mistakes explains it"
-        if grade.order is None:
-            unexplained += ". The grid or time step may be too coarse: add a file at another resolution"
-        elif grade.order > 0.7:
-            unexplained += f". The error does fall, at order {grade.order:.2f}"
-        print(f"Diagnosis: {grade.diagnosis or unexplained}")
+    if grade.passed:
+        return
+    if not grade.mass_change:
+        print("Mass: kept, as far as these points can tell")
+    unexplained = "none of the usual mistakes explains it"
+    if max(file.linf for file in grade.files) > _BLOWN_UP:
+        unexplained += ". A run has blown up: try a shorter time step"
+    elif grade.order is None:
+        unexplained += ". The grid or time step may be too coarse: add a file at another resolution"
+    elif grade.order > CONVERGES:
+        unexplained += f". The error does fall, at order {grade.order:.2f}"
+    print(f"Diagnosis: {grade.diagnosis or unexplained}")

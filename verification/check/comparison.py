@@ -1,15 +1,30 @@
 """One density from another code, and its distance from a reference."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import xlogy
 
-from linkfield.model import Model
 from linkfield.model.potential import Array
-from linkfield.verification.reading.grids import Axis
-from linkfield.verification.reading.series import Series
+from linkfield.verification.check.densities import Density, Moved, at_the_walls
+from linkfield.verification.check.placing import best_shift, invariant_axes
+from linkfield.verification.check.points import Points
+from linkfield.verification.check.problem import Problem
+from linkfield.verification.reading.interpolation import interpolant
+from linkfield.verification.reading.solution import Solution
+
+_CLEAR_OF_WALLS = 1e-8  # of the peak: a steady state with less at the walls is steady in any position
+_SAME_TIME = 0.01  # a label may be rounded so far
+_EXACT_TIME = 1e-6  # in single precision
+
+
+class Errors(NamedTuple):
+    """Each is relative to the same norm of the reference."""
+
+    l1: float
+    l2: float
+    linf: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,43 +32,76 @@ class Submission:
     """The values to be graded, and what is left free in comparing them."""
 
     f: Array
-    axes: tuple[Axis, ...]
-    averages: bool
-    steady: bool  # so any translation is as good
-    from_zero: bool  # x in [0, 2L) may stand for x modulo 2L, or for x + L
+    points: Points
+    solution: Solution  # the whole file
+    steady: bool  # so a translation may be as good
+    either_origin: bool  # x in [0, 2L) may stand for x modulo 2L, or for x + L
 
-    def placement(self, series: Series) -> Array:
-        """The allowed shift, in fractions of the box, that brings `series` nearest."""
-        if self.steady:
-            return series.best_shift(self.f, self.axes, self.averages)
-        shifts = [np.full(self.f.ndim, half / 2) for half in range(1 + self.from_zero)]
-        return min(shifts, key=lambda by: self.distance(series.shifted(by).on(self.axes, self.averages)))
+    @classmethod
+    def of(cls, solution: Solution, problem: Problem, averages: bool) -> "Submission":
+        model = problem.model
+        if solution.from_zero and model.walls and problem.case is None:
+            raise ValueError(
+                f"its box is [0, {2 * model.L:g}], and the stated one is [{-model.L:g}, {model.L:g}]: give "
+                f"--box 0:{2 * model.L:.13g}, with the formulas in your own x"
+            )
+        # Without W and walls, the two readings are one problem with its origin in two places.
+        either_origin = solution.from_zero and not (model.walls or problem.steady) and model.external is None
+        points = Points.of(solution, model, averages)
+        return cls(_frame(solution, problem.t_end), points, solution, problem.steady, either_origin)
 
-    def expected(self, series: Series) -> Array:
-        """What these values would be if the density were `series`."""
-        return series.shifted(self.placement(series)).on(self.axes, self.averages)
+    def placement(self, density: Density) -> Array:
+        """The allowed shift that brings `density` nearest."""
+        model = self.points.model
+        shifts = [np.zeros(model.dim)]
+        if self.either_origin:
+            shifts.append(np.full(model.dim, model.L))
+        elif self.steady and not (model.walls and at_the_walls(density, model) > _CLEAR_OF_WALLS):
+            by = best_shift(self.f, self.points, density, invariant_axes(model))
+            if not (model.walls and at_the_walls(Moved(density, by), model) > _CLEAR_OF_WALLS):
+                shifts.append(by)
+        if len(shifts) == 1:
+            return shifts[0]
+        return min(shifts, key=lambda by: self.distance(Moved(density, by).on(self.points)))
+
+    def placed(self, density: Density) -> Density:
+        return Moved(density, self.placement(density))
+
+    def expected(self, density: Density) -> Array:
+        """What these values would be if the density were `density`."""
+        return self.placed(density).on(self.points)
 
     def distance(self, expected: Array) -> float:
-        return size(self.f - expected)
+        return self.points.size(self.f - expected)
 
-    def errors(self, expected: Array) -> tuple[float, float, float]:
-        """The L1, L2 and maximum errors, each relative to that norm of `expected`."""
-        error, exact = np.abs(self.f - expected), np.abs(expected)
-        return float(error.mean() / exact.mean()), size(error) / size(exact), float(error.max() / exact.max())
+    def errors(self, expected: Array) -> Errors:
+        """The norms weigh each point by the area around it."""
+        error, exact, points = np.abs(self.f - expected), np.abs(expected), self.points
+        if not points.integral(exact) > 0:
+            raise ValueError("the reference is 0 at every point of the file: use a finer grid")
+        return Errors(
+            l1=points.integral(error) / points.integral(exact),
+            l2=points.size(error) / points.size(exact),
+            linf=float(error.max()) / float(exact.max()),
+        )
+
+    def as_function(self) -> Callable[..., Array]:
+        """The positive part of the density, with a peak of 1, between the points too."""
+        f = np.maximum(self.f, 0) / self.f.max()
+        return interpolant(replace(self.solution, f=f[None]), self.points.model)
 
 
-def size(values: Array) -> float:
-    """The root mean square, without overflow for a run that blew up."""
-    top = float(np.abs(values).max())
-    return top and top * math.sqrt(np.mean((values / top) ** 2))
-
-
-def energies(frames: Array, model: Model) -> list[float]:
-    """The free energy of each frame, the integral of D f log f + f V*f/2, with 0 log 0 for f <= 0."""
-    modes = np.meshgrid(*[np.fft.fftfreq(n, 1 / n) for n in frames.shape[1:]], indexing="ij", sparse=True)
-    V_hat, found = model.V_hat(*modes), []
-    for f in frames:
-        entropy = xlogy(np.maximum(f, 0), np.maximum(f, 0)).mean()
-        interaction = model.volume * (V_hat * np.abs(np.fft.fftn(f, norm="forward")) ** 2).sum() / 2
-        found.append(float(model.volume * (model.D * entropy + interaction)))
-    return found
+def _frame(solution: Solution, t_end: float | None) -> Array:
+    """The density at the time that is graded."""
+    if solution.times is None or t_end is None:
+        return np.asarray(solution.f[-1])
+    gaps = np.abs(solution.times / t_end - 1)
+    nearest = len(gaps) - 1 - int(gaps[::-1].argmin())
+    if gaps[nearest] > _SAME_TIME:
+        raise ValueError(
+            f"it has no density at t = {t_end:g}; its times go from {solution.times[0]:g} to "
+            f"{solution.times[-1]:g}. Choose one with --t-end, or correct them with --times"
+        )
+    if gaps[nearest] > _EXACT_TIME:
+        solution.notes.append(f"its time {solution.times[nearest]:.8g} is taken for {t_end:.8g}")
+    return np.asarray(solution.f[nearest])

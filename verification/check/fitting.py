@@ -10,9 +10,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from linkfield.model.potential import Array
-from linkfield.verification.check.comparison import size
 
 OCTAVES = 6  # factors from 1/64 to 64 are tried
+_POLISHES = 4  # each gains a digit or more
+
+
+def size(values: Array) -> float:
+    return math.sqrt(np.mean(values**2))
 
 
 class Fit(NamedTuple):
@@ -52,21 +56,30 @@ def fit_factor(residual: Callable[[float], Array | None], error: Array, good: fl
         if all(tried[s] is not None for s in pair) or min(map(abs, pair)) < 1:
             with suppress(RuntimeError):
                 brentq(left_over, *pair, xtol=0.03, maxiter=8)
-    for _ in range(4):
-        # The residual itself is much nearer to a parabola than its norm is.
-        here = best()
-        near = sorted((s for s in tried if tried[s] is not None), key=lambda s: abs(s - here))[:3]
-        if len(near) < 3:
-            break
-        parabola = np.polynomial.polynomial.polyfit(np.subtract(near, here), [tried[s] for s in near], 2)  # type: ignore[arg-type]
-        steps = np.linspace(-1, 1, 4001) * min(np.ptp(near), 1)
-        powers = np.vander(steps, 3, increasing=True)
-        squares = ((powers @ (parabola @ parabola.T)) * powers).sum(axis=1) / parabola.shape[1]
-        guess = here + float(steps[squares.argmin()])
-        if squares.min() > good**2 or min(abs(guess - s) for s in tried) < 1e-3 or abs(guess) > OCTAVES:
+    for _ in range(_POLISHES):
+        solved = {s: found for s, found in tried.items() if found is not None}
+        guess = _vertex(solved, best(), good)
+        if guess is None or min(abs(guess - s) for s in tried) < 1e-3 or abs(guess) > OCTAVES:
             break
         at(guess)
     here = best()
     side = int(np.sign(here))
     flat = norm(here) < good and norm(float(round(here) + side)) < 1.2 * norm(here) + 1e-3 * size(error)
     return Fit(2**here, norm(here), side if flat or abs(here) >= OCTAVES else 0)
+
+
+def _vertex(solved: dict[float, Array], here: float, good: float) -> float | None:
+    """Where the parabola through the three nearest residuals is least, if it falls below `good` there.
+
+    The residual itself is much nearer to a parabola than its norm is.
+    """
+    near = sorted(solved, key=lambda s: abs(s - here))[:3]
+    if len(near) < 3:
+        return None
+    parabola = np.polynomial.polynomial.polyfit(
+        np.subtract(near, here), np.array([solved[s] for s in near]), 2
+    )
+    steps = np.linspace(-1, 1, 4001) * min(np.ptp(near), 1)
+    powers = np.vander(steps, 3, increasing=True)
+    squares = ((powers @ (parabola @ parabola.T)) * powers).sum(axis=1) / parabola.shape[1]
+    return None if squares.min() > good**2 else here + float(steps[squares.argmin()])

@@ -2,66 +2,87 @@
 
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from linkfield.model.potential import Array
 from linkfield.plotting import style
-from linkfield.verification.check.grading import FileGrade, Grade
-from linkfield.verification.reading.samples import printable
+from linkfield.verification.check.measures import FileGrade
+from linkfield.verification.reading.messages import printable
+
+_ERROR = "error / peak of the reference"
 
 
-def draw(grade: Grade, path: str | PathLike[str] | None) -> Any:
-    files = sorted(grade.files, key=lambda file: file.density.size)
-    figure, (left, middle, *right) = style.layout(2 + (files[0].density.size < files[-1].density.size))
-    (_profiles if files[0].density.ndim == 1 else _maps)(files, left, middle)
-    for axes in right:
-        cells = [file.cells for file in files]
-        for norm, colour, marker in zip(("l1", "l2", "linf"), style.COLOURS, style.MARKERS, strict=False):
-            errors = [max(getattr(file, norm), 1e-17) for file in files]
-            axes.loglog(cells, errors, marker=marker, color=colour, label=norm)
-        axes.set_xticks(cells, list(map(str, cells)))
-        axes.set_xticks([], minor=True)
-        axes.set(xlabel="cells", ylabel="relative error", title=f"observed order {grade.order or 0:.2f}")
-        style.legend(axes)
-    style.caption(figure, f"{'PASS' if grade.passed else 'FAIL'}: {grade.reason}", grade.diagnosis or "")
+def draw(
+    files: list[FileGrade], order: float | None, caption: list[str], path: str | PathLike[str] | None
+) -> Figure:
+    files = sorted(files, key=lambda file: file.density.size)
+    is_refined = files[0].density.size < files[-1].density.size
+    figure, panels = style.layout(3 if is_refined else 2)
+    if len(files[0].points) == 1:
+        _profiles(files, panels[0], panels[1])
+    else:
+        _map(panels[0], files[-1], files[-1].density, _name(files[-1]))
+        _map(panels[1], files[-1], _error(files[-1]), _ERROR, signed=True)
+    if is_refined:
+        _convergence(files, order, panels[2])
+    style.caption(figure, *caption)
     if path is not None:
         style.save(figure, path)
-    return figure
+    return cast(Figure, figure)
 
 
 def _name(file: FileGrade) -> str:
-    return f"{file.cells} cells: {style.literal(printable(Path(file.path).name), 32)}"
+    return f"{file.cells} {_unit(file)}: {style.literal(printable(Path(file.path).name), 32)}"
 
 
-def _error(file: FileGrade) -> Any:
-    return (file.density - file.reference) / np.abs(file.reference).max()
+def _unit(file: FileGrade) -> str:
+    return "points" if _is_mesh(file) else "cells"
 
 
-def _profiles(files: list[FileGrade], left: Any, middle: Any) -> None:
+def _is_mesh(file: FileGrade) -> bool:
+    return file.density.ndim < len(file.points)
+
+
+def _error(file: FileGrade) -> Array:
+    return np.asarray((file.density - file.reference) / np.abs(file.reference).max())
+
+
+def _profiles(files: list[FileGrade], left: Axes, right: Axes) -> None:
     for index, file in enumerate(files):
         colour = style.COLOURS[index % len(style.COLOURS)]
         left.plot(*file.points, file.density, ".", color=colour, markersize=4, label=_name(file))
-        middle.plot(*file.points, _error(file), color=colour)
+        right.plot(*file.points, _error(file), color=colour)
     left.plot(*files[-1].points, files[-1].reference, color="black", linewidth=1, label="reference")
     left.set(xlabel="x", ylabel="density")
     style.legend(left)
-    middle.set(xlabel="x", ylabel="error / peak of the reference")
+    right.set(xlabel="x", ylabel=_ERROR)
 
 
-def _maps(files: list[FileGrade], left: Any, middle: Any) -> None:
-    file = files[-1]
-    top = float(np.abs(_error(file)).max())
-    for axes, values, title, colours in (
-        (left, file.density, _name(file), {"cmap": style.MAP}),
-        (
-            middle,
-            _error(file),
-            "error / peak of the reference",
-            {"cmap": "RdBu_r", "vmin": -top, "vmax": top},
-        ),
-    ):
-        image = axes.pcolormesh(*file.points, values.T, rasterized=True, **colours)
-        axes.grid(False)
-        axes.figure.colorbar(image, shrink=0.8)
-        axes.set(xlabel="x", ylabel="y", title=title, aspect="equal")
+def _map(axes: Axes, file: FileGrade, values: Array, title: str, signed: bool = False) -> None:
+    x, y = file.points
+    image = (
+        axes.tripcolor(x, y, values, shading="gouraud") if _is_mesh(file) else axes.pcolormesh(x, y, values.T)
+    )
+    image.set(rasterized=True, cmap="RdBu_r" if signed else style.MAP)
+    if signed:
+        top = float(np.abs(values).max())
+        image.set_clim(-top, top)
+    axes.grid(False)
+    axes.figure.colorbar(image, shrink=0.8)
+    axes.set(xlabel="x", ylabel="y", title=title, aspect="equal")
+
+
+def _convergence(files: list[FileGrade], order: float | None, axes: Axes) -> None:
+    cells = [file.cells for file in files]
+    for norm, colour, marker in zip(("l1", "l2", "linf"), style.COLOURS, style.MARKERS, strict=False):
+        errors = [max(getattr(file, norm), 1e-17) for file in files]
+        axes.loglog(cells, errors, marker=marker, color=colour, label=norm)
+    axes.set_xticks(cells, list(map(str, cells)))
+    axes.set_xticks([], minor=True)
+    title = "no order shows" if order is None else f"observed order {order:.2f}"
+    axes.set(xlabel=_unit(files[-1]), ylabel="relative error", title=title)
+    style.legend(axes)

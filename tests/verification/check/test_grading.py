@@ -1,8 +1,8 @@
 """The verdict, the errors and the order, against closed forms and an independent solver."""
 
+import importlib
 import inspect
-import subprocess
-import sys
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -11,6 +11,7 @@ from scipy import optimize, special
 import linkfield as lf
 from linkfield import verification
 from linkfield.verification import check
+from linkfield.verification.proofs import stored
 
 HEAT = lf.Model(L=2.0, R=1.0, D=0.05, kappa=0.0)
 WAVE = {"model": HEAT, "initial": "2 + sin(pi*x/L)", "t_end": 4.0}
@@ -22,16 +23,6 @@ def centres(cells, L=2.0):
 
 def heat(x, t=4.0):
     return (1 + 0.5 * np.exp(-0.05 * (np.pi / 2) ** 2 * t) * np.sin(np.pi * x / 2)) / 4
-
-
-@pytest.fixture
-def save(tmp_path):
-    def save(*columns, header=""):
-        path = tmp_path / f"{len(list(tmp_path.iterdir()))}.txt"
-        np.savetxt(path, np.column_stack(columns), header=header)
-        return path
-
-    return save
 
 
 def test_the_errors_are_relative_to_the_reference(save):
@@ -98,18 +89,31 @@ def test_several_times_give_mass_drift_and_energy(save):
     assert check(path, **model, t_end=2).files[0].linf == pytest.approx(1e-3)
     with pytest.raises(ValueError, match="no density at t = 3"):
         check(path, **model, t_end=3)
-    assert check(save(x, *[heat(x, t) for t in (0, 2, 4)]), **WAVE).files[0].energy_decays is True
-    assert check(save(x, *[heat(x, t) for t in (2, 0, 4)]), **WAVE).files[0].energy_decays is False
+    assert (
+        check(save(x, *[heat(x, t) for t in (0, 2, 4)]), **WAVE, times=[0, 2, 4]).files[0].energy_decays
+        is True
+    )
+    assert (
+        check(save(x, *[heat(x, t) for t in (2, 0, 4)]), **WAVE, times=[0, 2, 4]).files[0].energy_decays
+        is False
+    )
 
 
-def test_two_unnamed_densities_count_as_times_only_if_the_first_is_the_start(save):
+def test_two_unnamed_densities_are_ambiguous_even_if_the_first_is_the_start(save):
     x = centres(32)
-    assert check(save(x, heat(x, 0), heat(x)), **WAVE)
-    wrong_beside_exact = save(x, heat(x, 8), heat(x))
+    idle_beside_exact = save(x, heat(x, 0), heat(x))
     with pytest.raises(ValueError, match="--field"):
-        check(wrong_beside_exact, **WAVE)
-    assert not check(wrong_beside_exact, **WAVE, field=2)
-    assert check(wrong_beside_exact, **WAVE, times=[8, 4])
+        check(idle_beside_exact, **WAVE)
+    assert not check(idle_beside_exact, **WAVE, field=2)
+    assert check(idle_beside_exact, **WAVE, times=[0, 4])
+
+
+def test_no_order_counts_from_a_run_that_blew_up(save):
+    coarse, fine = centres(16), centres(32)
+    paths = [save(coarse, heat(coarse) + 50 * (-1) ** np.arange(16), header="x f"), save(fine, heat(fine, 8))]
+    grade = check(paths, **WAVE, order=2)
+    assert grade.order > 2
+    assert not grade.passed
 
 
 def test_initial_data_from_a_file_or_an_array(save):
@@ -135,6 +139,23 @@ def test_a_steady_state_is_compared_up_to_translation(save, by_name):
     uniform = check(save(x, np.full(37, 0.5 / np.pi)), **problem)  # steady, but unstable
     assert "wrong sign" in uniform.diagnosis
     assert "any larger factor" in uniform.diagnosis
+
+
+def test_a_reference_is_called_proved_only_if_a_proof_of_that_state_is_stored(save):
+    model, x = verification.cases("steady-kuramoto").model, centres(37, np.pi)
+    grade = check(save(x, von_mises(x, 1.0)), model=model, steady=True)
+    assert grade.reference_proved
+    assert "proved" in grade.reference_method
+    other = check(save(x, von_mises(x, 0.9)), model=model.replace(D=0.9), steady=True)
+    assert (other.passed, other.reference_proved) == (True, False)
+
+
+def test_another_state_of_a_proved_model_is_not_called_proved(save, monkeypatch):
+    model, x = verification.cases("steady-kuramoto").model, centres(37, np.pi)
+    (row,) = stored.lookup(model)
+    elsewhere = row._replace(Q=tuple(end + Decimal("1e-9") for end in row.Q))
+    monkeypatch.setattr(stored, "lookup", lambda _: [elsewhere])
+    assert not check(save(x, von_mises(x, 1.0)), model=model, steady=True).reference_proved
 
 
 @pytest.mark.parametrize(
@@ -168,9 +189,8 @@ def test_the_plot_shows_the_solution_and_its_error(client, tmp_path, dim):
     assert np.abs(shown).max() == pytest.approx(grade.files[0].linf)
 
 
-@pytest.mark.parametrize("order", [1, -1])
-def test_check_is_a_function_and_a_package_in_any_order_of_import(order):
-    lines = ["from linkfield.verification import check", "import linkfield.verification.check.samples"]
-    test = "assert callable(check) and linkfield.verification.check is check and check.samples.MAX_BYTES"
-    subprocess.run([sys.executable, "-c", "; ".join([*lines[::order], test])], check=True, timeout=120)
-    assert "tol" in inspect.signature(check).parameters
+def test_check_is_a_function_even_once_its_package_is_imported():
+    package = importlib.import_module("linkfield.verification.check")
+    assert "tol" in inspect.signature(package).parameters
+    with pytest.raises(ValueError, match="give the name of a file"):
+        verification.check([])
