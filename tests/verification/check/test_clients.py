@@ -5,9 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from linkfield.verification import check
+from linkfield.verification import cases, check, reference, source_code
 
 pytestmark = pytest.mark.study
 
@@ -50,6 +51,49 @@ def assert_right_but_coarse(paths, order):
 def test_python_clients(tmp_path, script, package, suffix):
     pytest.importorskip(package)
     assert_right_but_coarse(outputs([sys.executable, CLIENTS / f"with_{script}.py"], tmp_path, suffix), 2)
+
+
+@pytest.mark.parametrize(
+    ("script", "package", "suffix"), [("pypde", "pde", ".npy"), ("fipy", "fipy", ".tsv")]
+)
+@pytest.mark.parametrize(
+    ("case", "order"), [("barenblatt-1d-m2", 1), ("ornstein-uhlenbeck-1d", 2), ("desai-zwanzig", 2)]
+)
+def test_python_clients_between_walls(tmp_path, monkeypatch, script, package, suffix, case, order):
+    pytest.importorskip(package)
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")  # the clients would take longer to compile than to run
+    paths = outputs([sys.executable, CLIENTS / f"walls_with_{script}.py", case], tmp_path, suffix, (40, 80))
+    monkeypatch.undo()
+    grade = check(paths, case, order=order)
+    errors = (file.l1 if grade.norm == "L1" else file.linf for file in grade.files)
+    print("\n", script, case, grade.norm, *(f"{error:.1e}" for error in errors), f"order {grade.order:.2f}")
+    assert grade.passed
+    for files in (paths, *paths):
+        grade = check(files, case, tol=1e-6)
+        assert (grade.passed, grade.diagnosis) == (False, None)
+
+
+def octave(folder, script):
+    if not shutil.which("octave"):
+        pytest.skip("octave is not installed")
+    command = ["octave", "--no-gui", "--no-init-file", "--quiet", "--eval", script]
+    return np.array(subprocess.check_output(command, cwd=folder, text=True, timeout=120).split(), dtype=float)
+
+
+@pytest.mark.parametrize("name", [name for name, case in cases().items() if case.kind == "manufactured"])
+def test_the_matlab_source_term_runs_in_octave(tmp_path, name):
+    (tmp_path / "source_term.m").write_text(source_code(name, "matlab"))
+    exact, x = cases(name).manufactured, np.array([-0.9, 0.2, 0.7])
+    at = [x, x[::-1]][: exact.model.dim]
+    arguments = ", ".join(str(along.tolist()) for along in at)
+    printed = octave(tmp_path, f"[S, f] = source_term({arguments}, 0.4); printf('%.17g ', S, f)")
+    assert printed == pytest.approx(np.r_[exact.source_at(*at, 0.4), exact.solution_at(*at, 0.4)], rel=1e-12)
+
+
+def test_octave_computes_with_a_reference_file(tmp_path):
+    reference("manufactured-2d", 12, output=tmp_path / "ref.mat")
+    script = "s = load('ref.mat'); printf('%.17g', sum(s.density(:)) * (s.x(2) - s.x(1))^s.dim)"
+    assert octave(tmp_path, script) == pytest.approx([1], rel=1e-13)
 
 
 def test_fortran_client(tmp_path):
