@@ -1,6 +1,9 @@
-from .check.catalogue import Case as Case, cases as cases
-from .check.diagnosis import Mistake as Mistake
-from .check.grading import FileGrade as FileGrade, Grade as Grade, check as check
+from .check.case import Case as Case
+from .check.catalogue import cases as cases
+from .check.grade import Grade as Grade
+from .check.grading import check as check
+from .check.measures import FileGrade as FileGrade
+from .check.mistakes import Mistake as Mistake
 from .check.references import Reference as Reference, reference as reference, source_code as source_code
 from .exact.manufactured import Manufactured as Manufactured, manufacture as manufacture
 from .paper.gallery import figures as figures
