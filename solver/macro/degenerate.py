@@ -53,15 +53,12 @@ class Degenerate(Newton):
         low, high = extremes(self.potential)
         D, m = self.equation.D, self.equation.m
         pressure = D * m / (m - 1) * extremes(f)[1] ** (m - 1) if D else 0.0
-        self.rate = (m * pressure + max(high, -low)) / self.equation.dx**2
+        self.stiffness = (m * pressure + max(high, -low)) / self.equation.dx**2
 
     def rate_of_change(self, f: Array) -> Array:
         self._gauge(f)
         self._apply(f, self.equation.dx**-2)
         return -self.residual
-
-    def stiffness(self) -> float:
-        return self.rate
 
     def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
         # High orders overshoot where a cell runs dry. Cutting that off is an error like any other.
@@ -77,12 +74,8 @@ class Degenerate(Newton):
     def begin(self, f: Array, gamma: float, tolerance: float, floor: float) -> None:
         self._gauge(f)
         self.scale = gamma / self.equation.dx**2
-        self.allowed = (tolerance + _ROUNDING * gamma * self.rate) * self.mass / len(f)
+        self.allowed = (tolerance + _ROUNDING * gamma * self.stiffness) * self.mass / len(f)
         self.weight.fill(self.allowed)
-
-    def linearise(self, f: Array, target: Array) -> float:
-        self._apply(f, self.scale)
-        return _weigh(f, target, 1 / self.allowed, self.residual)
 
     def factor_plane(self, f: Array, iteration: int) -> None:
         multigrid = self.use_multigrid()
@@ -92,12 +85,14 @@ class Degenerate(Newton):
             multigrid.share_by_weight((f + NEGLIGIBLE * self.mass / len(f)) / (1 + stiff))
         multigrid.factor(self.rates)
 
-    def update(self, f: Array, target: Array) -> tuple[bool, float]:
-        f += self.change
-        cut = _project(f, NEGLIGIBLE * self.mass / len(f), self.mass)
-        if cut > NEGLIGIBLE * self.mass and len(self.equation.symbol):
-            set_potential(self.equation, f, self.potential)
-        return True, self.linearise(f, target)
+    def update(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
+        if len(change):
+            f += change
+            cut = _project(f, NEGLIGIBLE * self.mass / len(f), self.mass)
+            if cut > NEGLIGIBLE * self.mass and len(self.equation.symbol):
+                set_potential(self.equation, f, self.potential)
+        self._apply(f, self.scale)
+        return True, _weigh(f, target, 1 / self.allowed, self.residual)
 
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
         return [_absolute_sum(table[row, : len(f)]) / (mean * len(f)) for row in (1, *rows)]

@@ -138,7 +138,7 @@ class Implicit:
         if source:
             slope += source(t).ravel()
         # Where nothing moves at first, the time to even out the box sets the pace, or else the time allowed.
-        slowest = self.newton.stiffness() / self.equation.n**2 or max(1 / limit, 1e-100)
+        slowest = self.newton.stiffness / self.equation.n**2 or max(1 / limit, 1e-100)
         speed = float(np.max(abs(slope) / (f + now.mean))) + slowest
         now.dt = _FIRST_CHANGE * math.sqrt(self.problem.rtol) / speed
         self.table[1, :-PADDING] = slope * now.dt
@@ -181,7 +181,7 @@ class Implicit:
         now, rtol = self.now, self.problem.rtol
         rows = range(max(now.order, 2), min(now.order + 3, self.next_rows))  # row k + 1 judges order k
         change, *sizes = self.newton.sizes(self.next_table, rows, step.density.ravel(), now.mean)
-        noise = _ROUNDING * step.dt * self.newton.stiffness()
+        noise = _ROUNDING * step.dt * self.newton.stiffness
         self.next_tolerance = tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
         ages: list[float] = self.next_ages.tolist()
         self.growth = [0.0] * ROWS

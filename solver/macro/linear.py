@@ -34,7 +34,7 @@ _EVEN_DENSITY = 1e-5
 class _Terms(NamedTuple):
     """What stays the same throughout one solve. A cell's residual is weighed against
 
-    tolerance (min(f + mean, tail f) + floor) + noise f.
+    tolerance (min(f + mean, tail f) + floor) + rounding (1 + max |potential|/D) f.
     """
 
     n: int
@@ -44,7 +44,7 @@ class _Terms(NamedTuple):
     tolerance: float
     tail: float
     floor: float
-    noise: float
+    rounding: float
 
 
 class Linear(Newton):
@@ -54,7 +54,7 @@ class Linear(Newton):
 
     def __init__(self, equation: Equation, size: int, rtol: float) -> None:
         super().__init__(equation, size, rtol)
-        self.rate = equation.D / equation.dx**2
+        self.stiffness = equation.D / equation.dx**2
         self.tail = min(_LOOSEST_TAIL, max(_TAIL_ERROR / rtol, 1.0))
         self.seam = seam(size, equation.n) if equation.walls else None
         self._sizes = np.empty(4)
@@ -64,12 +64,9 @@ class Linear(Newton):
 
     def rate_of_change(self, f: Array) -> Array:
         n, D = self.equation.n, self.equation.D
-        self.terms = _Terms(n, D, scale=1.0, mean=0.0, tolerance=1.0, tail=0.0, floor=1.0, noise=0.0)
-        self.linearise(f, f)  # with weights of 1, the residual is minus the outflow
-        return self.residual * self.rate
-
-    def stiffness(self) -> float:
-        return self.rate
+        self.terms = _Terms(n, D, scale=1.0, mean=0.0, tolerance=1.0, tail=0.0, floor=1.0, rounding=0.0)
+        self.update(f, NOTHING, f)  # with weights of 1, the residual is minus the outflow
+        return self.residual * self.stiffness
 
     def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
         if len(added):
@@ -79,20 +76,11 @@ class Linear(Newton):
 
     def begin(self, f: Array, gamma: float, tolerance: float, floor: float) -> None:
         n, D = self.equation.n, self.equation.D
-        low, high = extremes(self.potential)
-        self.spread = high - low
-        scale = gamma * self.rate
-        noise = _ROUNDING * scale * (1 + max(high, -low) / D)
-        self.terms = _Terms(n, D, scale, self.mass / len(f), tolerance, self.tail, floor, noise)
+        scale = gamma * self.stiffness
+        self.terms = _Terms(n, D, scale, self.mass / len(f), tolerance, self.tail, floor, _ROUNDING * scale)
 
-    def linearise(self, f: Array, target: Array) -> float:
-        return self._iterate(f, NOTHING, target)[1]
-
-    def update(self, f: Array, target: Array) -> tuple[bool, float]:
-        return self._iterate(f, self.change, target)
-
-    def _iterate(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
-        return _iterate(
+    def update(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
+        return _update(
             f, change, self.potential, target, self.seam, self.rates, self.weight, self.residual, *self.terms
         )
 
@@ -101,7 +89,8 @@ class Linear(Newton):
             return
         D = self.equation.D
         least, most = extremes(f)
-        if self.spread < _EVEN_POTENTIAL * D and least > _EVEN_DENSITY * most and not self.equation.walls:
+        low, high = extremes(self.potential)
+        if high - low < _EVEN_POTENTIAL * D and least > _EVEN_DENSITY * most and not self.equation.walls:
             self.fourier = self._fourier
             self.levels = None
             factor_fourier(self.potential, D, self.terms.scale, self._laplacian, self.fourier)
@@ -132,7 +121,7 @@ def _admit(f: Array, target: Array, old: Array, mass: float, negligible: float) 
 
 
 @kernel()
-def _iterate(
+def _update(
     f: Array,
     change: Array,
     potential: Array,
@@ -148,9 +137,9 @@ def _iterate(
     tolerance: float,
     tail: float,
     floor: float,
-    noise: float,
+    rounding: float,
 ) -> tuple[bool, float]:
-    """`Linear.update`, or with an empty change `Linear.linearise`. The numbers are those of `_Terms`."""
+    """`Linear.update`. The numbers are those of `_Terms`."""
     positive = True
     for i in range(len(change)):
         new = f[i] + change[i]
@@ -164,6 +153,8 @@ def _iterate(
                     direction, MOBILITY, cell
                 ] = 0.0
     add_outflow(rates, f, change[:0], n, residual)
+    low, high = extremes(potential)
+    noise = rounding * (1 + max(high, -low) / D)
     for i in range(len(f)):
         value = abs(f[i])
         weight[i] = tolerance * (min(value + mean, tail * value) + floor) + noise * value

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from linkfield.macro.equation import Equation, set_potential
+from linkfield.macro.equation import NOTHING, Equation, set_potential
 from linkfield.macro.gmres import gmres, new_basis
 from linkfield.macro.multigrid import Multigrid
 from linkfield.macro.periodic import PADDING
@@ -21,6 +21,7 @@ class Newton(ABC):
     """The iteration and its working arrays. A subclass has the flux, and knows what accuracy means for it."""
 
     iterations: ClassVar[int]  # before the step is given up
+    stiffness: float  # the rate at which ξ evens out between neighbours, which sets the size of round-off
 
     def __init__(self, equation: Equation, size: int, rtol: float) -> None:
         self.equation = equation
@@ -47,7 +48,7 @@ class Newton(ABC):
         equation = self.equation
         set_potential(equation, f, self.potential)
         self.begin(f, gamma, tolerance, floor)
-        norm = self.linearise(f, target)
+        _, norm = self.update(f, NOTHING, target)
         for iteration in range(1, self.iterations + 1):
             if not norm < _DIVERGED:
                 break
@@ -68,7 +69,7 @@ class Newton(ABC):
                 self.change,
                 self.potential,
             )
-            positive, norm = self.update(f, target)
+            positive, norm = self.update(f, self.change, target)
             if positive and norm <= 1:
                 return iteration
         return 0
@@ -85,10 +86,6 @@ class Newton(ABC):
         """df/dt without a source, where `potential` is that of f."""
 
     @abstractmethod
-    def stiffness(self) -> float:
-        """The rate at which ξ evens out between neighbouring cells, which sets the size of round-off."""
-
-    @abstractmethod
     def admit(self, f: Array, target: Array, old: Array, added: Array, mean: float, tolerance: float) -> bool:
         """Make a prediction and its target fit to solve from, with the source `added`, or return False."""
 
@@ -97,16 +94,15 @@ class Newton(ABC):
         """Fix what stays the same throughout one solve."""
 
     @abstractmethod
-    def linearise(self, f: Array, target: Array) -> float:
-        """Set the rates, the weight and the residual. Returns the residual's norm, which passes at 1."""
-
-    @abstractmethod
     def factor_plane(self, f: Array, iteration: int) -> None:
         """Prepare a preconditioner for a 2D grid."""
 
     @abstractmethod
-    def update(self, f: Array, target: Array) -> tuple[bool, float]:
-        """Add the change to f and linearise again. Returns whether f is non-negative, and the norm."""
+    def update(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
+        """Add a change, or NOTHING, to f. Then set the rates, the weight and the residual.
+
+        Returns whether f is non-negative, and the residual's norm, which passes at 1.
+        """
 
     @abstractmethod
     def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:

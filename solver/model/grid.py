@@ -21,6 +21,7 @@ Density: TypeAlias = ArrayLike | Function | str | None
 
 KERNELS = ("exact", "corners")
 MASS_TOLERANCE = 1e-4  # twice the worst rounding of a file with five significant digits
+MOST_SAMPLING_ERROR = 5e-3  # with walls, what a coarse grid may add to that
 RIPPLE = 0.01  # the amplitude of the paper's initial cosine
 COARSE = 1e-3  # the weight of the shortest waves, relative to the mean, that earns a warning
 NARROW = 0.2  # and the `peak_share` that does, where a density has kinks: a peak under five cells wide
@@ -85,13 +86,21 @@ def density(model: Model, cells: int, given: Density, name: str = "initial") -> 
         raise ValueError(f"{name} is 0 at every cell centre, so it has no mass: widen it or raise cells")
     if isinstance(given, str) or callable(given):
         return np.ascontiguousarray(values / (mass / model.mass))
-    if abs(mass / model.mass - 1) > MASS_TOLERANCE:
+    if abs(mass / model.mass - 1) > MASS_TOLERANCE + _sampling_error(model, values):
         raise ValueError(
             f"{name} has mass {mass:.8g}, not {model.mass:.8g}: divide it by its mass"
             f"{'' if model.mass == 1 else f' and multiply by {model.mass:.8g}'}, "
             f"or give the model mass = {mass:.8g}"
         )
     return values
+
+
+def _sampling_error(model: Model, f: Array) -> float:
+    """Twice the relative error of the midpoint rule for the mass, dx²/24 times the slopes at the walls."""
+    if not model.walls:
+        return 0.0
+    steps = sum(abs(np.diff(f, axis=axis).take([0, -1], axis)).sum() for axis in range(f.ndim))
+    return min(float(steps / 12 / f.sum()), MOST_SAMPLING_ERROR)
 
 
 def external(model: Model, cells: int) -> Array:
