@@ -1,21 +1,21 @@
 """Each scheme's observed orders beside its declared ones, with a cap on the error itself."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, partial
 from itertools import pairwise, product
-from typing import Any
 
 import numpy as np
 
 import linkfield as lf
 from linkfield.model import Model
 from linkfield.model.potential import Array
-from linkfield.verification.convergence import spectral
+from linkfield.verification.convergence import general, spectral
+from linkfield.verification.convergence.judging import distance, judge, solve
 from linkfield.verification.exact.interaction import transform
 from linkfield.verification.exact.manufactured import Manufactured, manufacture
 from linkfield.verification.suite.runner import Task
-from linkfield.verification.suite.verdicts import Check, at_most, close
+from linkfield.verification.suite.verdicts import Check
 
 # Away from the paper's parameters, and with an interaction as strong as the diffusion.
 MODELS = {
@@ -24,7 +24,6 @@ MODELS = {
 }
 CELLS = {1: (32, 64, 128, 256), 2: (24, 48, 96)}
 SPECTRAL_CELLS = (24, 32)
-SPECTRAL_CAP = 1e-9  # these solutions are resolved to round-off, so only the error in time is left
 KERNEL_ORDER = {"exact": math.inf, "corners": 2}
 
 
@@ -35,20 +34,7 @@ def tasks() -> dict[str, Task]:
             found[f"{scheme}, {kernel}, {dim}D: space"] = partial(in_space, scheme, dim, kernel)
         for title, study in {"time": in_time, "growth rate": growth_rate, "heat": heat}.items():
             found[f"{scheme}, {dim}D: {title}"] = partial(study, scheme, dim)
-    return found | spectral.tasks()
-
-
-def judge(name: str, h: Sequence[float], error: Sequence[float], order: float, cap: float) -> list[Check]:
-    """The order between the two finest of the steps `h`, and the error at the finest."""
-    data: dict[str, Any] = {"h": list(h), "error": list(error)}
-    if order == math.inf:
-        return [at_most(f"{name}, error", np.max(error), SPECTRAL_CAP, note="spectral accuracy", **data)]
-    with np.errstate(all="ignore"):
-        observed = np.log(np.divide(error[-2], error[-1])) / math.log(h[-2] / h[-1])
-    return [
-        close(f"{name}, order", observed, order, atol=0.1, note="terms of higher order", **data),
-        at_most(f"{name}, error", error[-1], cap, note="the leading error term, with a constant of order 1"),
-    ]
+    return found | general.tasks() | spectral.tasks()
 
 
 def _refine(
@@ -61,18 +47,6 @@ def _refine(
     return judge(name, h, [error(cells) for cells in grids], order, (wavenumber * h[-1]) ** order / 4)
 
 
-def _solve(
-    model: Model, scheme: str, initial: Array, t_end: float, rtol: float = 1e-11, **options: Any
-) -> Array:
-    return np.asarray(
-        lf.evolve(model, initial=initial, t_end=t_end, scheme=scheme, rtol=rtol, **options).density
-    )
-
-
-def _distance(f: Array, exact: Array) -> float:
-    return float(abs(f - exact).max() / exact.max())
-
-
 @cache
 def _manufactured(dim: int) -> Manufactured:
     return manufacture(MODELS[dim])
@@ -83,10 +57,10 @@ def in_space(scheme: str, dim: int, kernel: str) -> list[Check]:
     exact = _manufactured(dim)
 
     def error(cells: int) -> float:
-        f = _solve(
+        f = solve(
             exact.model, scheme, exact.on_grid(cells), 0.5, kernel=kernel, source=exact.source_at, dt=0.02
         )
-        return _distance(f, exact.on_grid(cells, 0.5))
+        return distance(f, exact.on_grid(cells, 0.5))
 
     name = f"{scheme}, {kernel}, {dim}D: manufactured, space"
     return _refine(name, scheme, exact.model, kernel, np.pi / exact.model.L, error)
@@ -97,10 +71,10 @@ def in_time(scheme: str, dim: int) -> list[Check]:
     exact, order, cells, t_end = _manufactured(dim), lf.SCHEMES[scheme].time_order, 20, 4.0
     steps = [t_end / count for count in (32, 64, 128)]
     runs = [
-        _solve(exact.model, scheme, exact.on_grid(cells), t_end, 1e-13, source=exact.source_at, dt=dt)
+        solve(exact.model, scheme, exact.on_grid(cells), t_end, 1e-13, source=exact.source_at, dt=dt)
         for dt in steps
     ]
-    error = [_distance(coarse, fine) for coarse, fine in pairwise(runs)]
+    error = [distance(coarse, fine) for coarse, fine in pairwise(runs)]
     # The solution changes at the rate 1.
     return judge(f"{scheme}, {dim}D: manufactured, time", steps[:-1], error, order, steps[-2] ** order)
 
@@ -113,7 +87,7 @@ def growth_rate(scheme: str, dim: int) -> list[Check]:
 
     def error(cells: int) -> float:
         wave = np.cos(2 * np.pi / cells * np.indices((cells,) * dim).sum(axis=0))
-        f = _solve(model, scheme, (1 + size * wave) / model.volume, 0.2 / rate, 1e-13, dt=0.01 / rate)
+        f = solve(model, scheme, (1 + size * wave) / model.volume, 0.2 / rate, 1e-13, dt=0.01 / rate)
         amplitude = 2 * np.mean((f * model.volume - 1) * wave)
         return abs(math.log(amplitude / size) / 0.2 - 1)
 
@@ -132,7 +106,7 @@ def heat(scheme: str, dim: int) -> list[Check]:
         return np.asarray(lines[0] if dim == 1 else np.outer(*lines))
 
     def error(cells: int) -> float:
-        f = _solve(model, scheme, gaussian(cells, variance), t_end, dt=0.02)
-        return _distance(f, gaussian(cells, variance + 2 * model.D * t_end))
+        f = solve(model, scheme, gaussian(cells, variance), t_end, dt=0.02)
+        return distance(f, gaussian(cells, variance + 2 * model.D * t_end))
 
     return _refine(f"{scheme}, {dim}D: heat equation", scheme, model, "exact", variance**-0.5, error)

@@ -15,6 +15,7 @@ from linkfield.model.potential import Array
 # One of KERNELS, or a function of (model, density) that returns V∗density at the cell centres.
 Kernel: TypeAlias = str | Callable[[Model, Array], ArrayLike]
 KERNELS = ("exact", "corners", "points")
+_NODES = 6  # of the Gauss rule along each side of a cell
 
 
 def V(model: Model, r: ArrayLike) -> Array:
@@ -22,6 +23,8 @@ def V(model: Model, r: ArrayLike) -> Array:
     if model.potential is not None:
         return model.V(r)
     r = np.asarray(r, dtype=float)
+    if np.isinf(model.R):
+        return model.nu_f / model.nu_d * model.kappa / 2 * (r - model.ell) ** 2
     stretch = (r - model.R) * (r + model.R - 2 * model.ell)  # (r - ell)² - (R - ell)²
     return np.where(r < model.R, model.nu_f / model.nu_d * model.kappa / 2 * stretch, 0.0)
 
@@ -61,4 +64,35 @@ def stencil(model: Model, cells: int, kernel: Kernel) -> Array:
 def matrix(model: Model, cells: int, kernel: Kernel) -> Array:
     """The matrix that takes a flattened density to V∗density. For small grids only."""
     index = np.indices((cells,) * model.dim).reshape(model.dim, -1)
-    return np.asarray(stencil(model, cells, kernel)[tuple(index[:, :, None] - index[:, None, :])])
+    apart = index[:, :, None] - index[:, None, :]
+    if model.walls:
+        return np.asarray(_between_walls(model, cells, kernel)[tuple(abs(apart))])
+    return np.asarray(stencil(model, cells, kernel)[tuple(apart)])
+
+
+def _between_walls(model: Model, cells: int, kernel: Kernel) -> Array:
+    """The stencil without periodic images. "exact" integrates V over each cell.
+
+    That is exact to round-off for springs in 1D, and in 2D for a V that is smooth in the plane.
+    """
+    shape, dx = (cells,) * model.dim, 2 * model.L / cells
+    if callable(kernel):
+        return stencil(model, cells, kernel)
+    if kernel == "exact" and model.dim == 1:
+        near = np.maximum(np.arange(cells) - 0.5, 0) * dx
+        far = np.clip(model.R, near, (np.arange(cells) + 0.5) * dx)
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+        integrals = V(model, near[:, None] + np.outer(far - near, nodes + 1) / 2) @ weights * (far - near) / 2
+        integrals[0] *= 2
+        return np.asarray(integrals)
+    if kernel == "exact":
+        nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    else:
+        nodes, weights = (
+            (np.zeros(1), np.full(1, 2.0)) if kernel == "points" else (np.array([-1, 1]), np.ones(2))
+        )
+    total = np.zeros(shape)
+    for node in np.ndindex((len(nodes),) * model.dim):
+        offsets = np.moveaxis(np.indices(shape), 0, -1) + nodes[list(node)] / 2
+        total += np.prod(weights[list(node)] / 2) * V(model, dx * np.linalg.norm(offsets, axis=-1))
+    return np.asarray(total * dx**model.dim)

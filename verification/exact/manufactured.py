@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -13,13 +12,13 @@ from sympy.simplify.fu import TR8
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.exact.interaction import transform
-
-x, y, t = sp.symbols("x y t", real=True)
+from linkfield.verification.exact.terms import external, number, space, t, values, x, y
+from linkfield.verification.exact.walled import Walled, require_no_flux
 
 
 @dataclass(frozen=True)
 class Manufactured:
-    """An exact solution f of ∂f/∂t = DΔf + ∇·(f ∇V∗f) + S, with its source S.
+    """An exact solution f of ∂f/∂t = DΔ(f^m) + ∇·(f ∇(W + V∗f)) + S, with its source S.
 
     Attributes
     ----------
@@ -34,7 +33,7 @@ class Manufactured:
     @property
     def variables(self) -> tuple[sp.Symbol, ...]:
         """The symbols (x, t), or (x, y, t) in 2D."""
-        return (*(x, y)[: self.model.dim], t)
+        return (*space(self.model), t)
 
     @cached_property
     def solution_at(self) -> Callable[..., Array]:
@@ -52,7 +51,7 @@ class Manufactured:
         return self.solution_at(*np.meshgrid(*[centres] * self.model.dim, indexing="ij"), t)
 
     def _numeric(self, expression: sp.Expr) -> Callable[..., Array]:
-        function = sp.lambdify(self.variables, expression, "numpy", cse=True, docstring_limit=0)
+        function = sp.lambdify(self.variables, expression, "scipy", cse=True, docstring_limit=0)
         return lambda *at: function(*at) + np.zeros(np.broadcast(*at).shape)
 
 
@@ -62,11 +61,12 @@ def manufacture(model: Model, solution: sp.Expr | None = None) -> Manufactured:
     Parameters
     ----------
     model
-        Any model, with any potential.
+        Any periodic model, or one with walls whose V is a polynomial in r². W must be a smooth formula.
     solution
-        A SymPy expression in symbols named x (y) and t: a polynomial in sines and cosines with the box's
-        period, whose coefficients and phases may depend on t. The default is a positive travelling
-        pattern of mass 1, without any symmetry that could hide an error.
+        A SymPy expression in symbols named x (y) and t. In a periodic box, it is a polynomial in sines and
+        cosines of the box's period, whose coefficients and phases may depend on t. With walls, it has no
+        flux through them. The default is a positive, moving pattern of the model's mass, without any
+        symmetry that could hide an error.
 
     Examples
     --------
@@ -74,11 +74,34 @@ def manufacture(model: Model, solution: sp.Expr | None = None) -> Manufactured:
     >>> run = lf.evolve(exact.model, initial=exact.on_grid(64), source=exact.source_at, t_end=1.0)
     >>> error = abs(run.density - exact.on_grid(64, t=1.0)).max()
     """
-    space = (x, y)[: model.dim]
-    f = _default(model) if solution is None else _in_our_symbols(solution, (*space, t))
-    potential = convolve(model, f)
-    flux = [_exact(model.D) * f.diff(axis) + f * potential.diff(axis) for axis in space]
-    return Manufactured(model, f, f.diff(t) - sum(map(sp.diff, flux, space)))
+    axes, W = space(model), external(model)
+    f = None if solution is None else _in_our_symbols(solution, (*axes, t))
+    if not model.walls:
+        f = _default(model) if f is None else f
+        felt = convolve(model, f)
+    elif f is None:
+        f, felt = Walled(model).default(W)
+    else:
+        felt = Walled(model).convolve(f)
+    D, m = number(model.D), number(model.m)
+    fluxes = [D * m * f ** (m - 1) * f.diff(axis) + f * (W + felt).diff(axis) for axis in axes]
+    if model.walls:
+        require_no_flux(model, fluxes)
+    elif model.external is not None:
+        _require_smooth_seam(model, W)
+    return Manufactured(model, f, f.diff(t) - sum(map(sp.diff, fluxes, axes)))
+
+
+def _require_smooth_seam(model: Model, W: sp.Expr) -> None:
+    """A kink of W where the sides meet would need a point source."""
+    points = np.meshgrid(*[model.L * np.linspace(-1, 1, 14)] * model.dim, indexing="ij")
+    for index, axis in enumerate(space(model)):
+        slope = values(W.diff(axis), model, *points)
+        if abs(slope.take(0, index) - slope.take(-1, index)).max() > 1e-9 * abs(slope).max():
+            raise ValueError(
+                f"external = {model.external!r} has a kink where {axis} = -L meets {axis} = L: "
+                'give a smooth W of period 2L, or boundary = "walls"'
+            )
 
 
 def convolve(model: Model, f: sp.Expr) -> sp.Expr:
@@ -110,22 +133,17 @@ def _waves(f: sp.Expr) -> sp.Expr:
     return f
 
 
-def _exact(value: float) -> sp.Expr:
-    """A short decimal as a fraction, which prints well, and any other number with all its digits."""
-    return sp.Rational(repr(value)) if len(repr(value)) <= 6 and 1e-4 < value < 1e6 else sp.Float(value, 17)
-
-
 def _default(model: Model) -> sp.Expr:
-    L = _exact(model.L)
+    L = number(model.L)
     a, b = sp.pi * x / L, sp.pi * y / L
     if model.dim == 1:
         waves = 4 * sp.cos(a - t) + 2 * sp.exp(-t / 2) * sp.sin(2 * a)
     else:
         waves = 3 * sp.cos(a - t) + 2 * sp.cos(t) * sp.sin(b) + 2 * sp.exp(-t / 2) * sp.sin(a + b + 1)
-    return (1 + waves / 10) / (2 * L) ** model.dim
+    return number(model.mass) * (1 + waves / 10) / (2 * L) ** model.dim
 
 
-def _in_our_symbols(solution: Any, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
+def _in_our_symbols(solution: object, variables: tuple[sp.Symbol, ...]) -> sp.Expr:
     ours = {symbol.name: symbol for symbol in variables}
     if not isinstance(solution, sp.Expr) or any(str(symbol) not in ours for symbol in solution.free_symbols):
         raise ValueError(f"solution = {solution!r}: give a SymPy expression in {', '.join(ours)}")

@@ -1,19 +1,22 @@
 """Random problems: models, grids, densities and steps. Each shrinks towards a small, round one."""
 
+import math
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 from hypothesis.extra.numpy import arrays
 
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.exact import interaction
+from linkfield.verification.exact.energy import external
 from linkfield.verification.exact.interaction import Kernel
+from linkfield.verification.properties.equilibria import gibbs_state, holding, instability
 
+TERMS = ("external", "m", "mass", "D=0")  # what a model may have beyond the paper's, besides walls
 CELLS = {1: (4, 33), 2: (4, 11)}
 
 
@@ -31,11 +34,19 @@ class Case:
 
 
 def explicit_step(model: Model, density: Array) -> float:
-    """A step that is short enough for an explicit scheme: Δx² / (4 dim (D + Δx max|V'|))."""
+    """A step that is short enough for an explicit scheme.
+
+    It is Δx² / (4 dim (m D max f^(m-1) + Δx mass max|V'| + the greatest jump of W between cells)).
+    """
     dx = 2 * model.L / len(density)
-    r = np.linspace(0, model.R, 65)
+    r = np.linspace(0, model.reach, 65)
     slope = abs(np.gradient(interaction.V(model, r), r, edge_order=2)).max()
-    return float(dx**2 / (4 * model.dim * (model.D + dx * slope)))
+    W = external(model, len(density))
+    jump = max(abs(np.diff(W, axis=axis)).max() for axis in range(model.dim))
+    if not model.walls:
+        jump = max(jump, *(abs(W.take(0, axis) - W.take(-1, axis)).max() for axis in range(model.dim)))
+    diffusivity = model.m * model.D * density.max() ** (model.m - 1)
+    return float(dx**2 / (4 * model.dim * (diffusivity + dx * model.mass * slope + jump)))
 
 
 def powers(low: float, high: float) -> st.SearchStrategy[float]:
@@ -55,15 +66,37 @@ def models(draw: st.DrawFn, dim: int, longest: float = 1.2, coldest: float = -2.
 
 
 @st.composite
+def extended(draw: st.DrawFn, model: Model, boundary: str, terms: tuple[str, ...], flat: bool) -> Model:
+    """The model with this boundary, and any of the terms. With `flat`, W does not depend on y."""
+    size = model.D  # of ξ, which each new term keeps
+    if boundary == "walls" and model.dim == 1:
+        model = model.replace(boundary=boundary, R=model.R * draw(st.sampled_from([1, 3, math.inf])))
+    elif boundary == "walls":  # a V that is smooth in the plane, whose cell integrals are easy to check
+        model = model.replace(boundary=boundary, R=math.inf, ell=0.0)
+    if "mass" in terms:
+        mass = draw(powers(-2, 2))
+        model = model.replace(mass=mass, kappa=model.kappa / mass)
+    if "m" in terms:
+        m = draw(st.sampled_from([1, 2, 3, 1.5, 1.125, 4.5]))
+        model = model.replace(m=m, D=float(f"{size / (model.mass / model.volume) ** (m - 1):.2g}"))
+    if "D=0" in terms and draw(st.sampled_from([False, False, True])):
+        model = model.replace(D=0.0)
+    if "external" in terms and draw(st.sampled_from([False, True, True])):
+        place = "x" if flat or model.dim == 1 else "(x + 2*y)"
+        shape = f"({place}/L - 0.3)**2" if boundary == "walls" else f"sin(pi*{place}/L + 1)"
+        model = model.replace(external=f"{size * draw(powers(-1, 0.5)):.2g}*{shape}")
+    return model
+
+
+@st.composite
 def shapes(draw: st.DrawFn, dim: int, cells: int, data: str) -> Array:
     """Positive multiples of a density. `data` is "smooth", "positive" or "any", which has empty cells too."""
     size = (cells,) * dim
     kinds = ["smooth"] if data == "smooth" else ["blocks", "rough", "near-empty", "peaked", "smooth"]
     kind = draw(st.sampled_from(kinds))
     if kind == "blocks":  # the only kind that shrinks cell by cell
-        values = draw(
-            arrays(float, size, elements=st.sampled_from([1.0, 1e-3, 3.0, 1e3] + [0.0] * (data == "any")))
-        )
+        levels = [1.0, 1e-3, 3.0, 1e3, 0.0] if data == "any" else [1.0, 1e-3, 3.0, 1e3]
+        values = draw(arrays(float, size, elements=st.sampled_from(levels)))
         assume(values.any())
         return values
     rng = np.random.default_rng(draw(st.integers(0, 999)))
@@ -85,9 +118,22 @@ class Domain:
     kernel: Kernel = "exact"
     data: str = "any"
     max_step: Callable[[Model, Array], float] = explicit_step
+    boundaries: tuple[str, ...] = ("periodic",)
+    terms: tuple[str, ...] = ()
+
+    def _model(self, draw: st.DrawFn, flat: bool = False) -> Model:
+        model = draw(models(self.dim, coldest=0 if self.data == "smooth" else -2.5))
+        if self.boundaries == ("periodic",) and not self.terms:
+            return model
+        return draw(extended(model, draw(st.sampled_from(self.boundaries)), self.terms, flat))
+
+    def _data(self, model: Model) -> str:
+        if self.data == "log":  # positive only where ξ holds log f
+            return "any" if model.degenerate else "positive"
+        return self.data
 
     def _case(self, draw: st.DrawFn, model: Model, shape: Array) -> Case:
-        density = shape / (shape.mean() * model.volume)
+        density = shape / (shape.mean() * model.volume / model.mass)
         return Case(model, density, draw(powers(-1, 0) | powers(-4, 0)) * self.max_step(model, density))
 
     def cases(self, flat: bool = False) -> st.SearchStrategy[Case]:
@@ -95,9 +141,9 @@ class Domain:
 
         @st.composite
         def build(draw: st.DrawFn) -> Case:
-            model = draw(models(self.dim, coldest=0 if self.data == "smooth" else -2.5))
-            cells = draw(st.integers(*CELLS[self.dim])) + 16 * (self.data == "smooth")
-            shape = draw(shapes(1 if flat else self.dim, cells, self.data))
+            model = self._model(draw, flat)
+            cells = draw(st.integers(*CELLS[self.dim])) + (16 if self.data == "smooth" else 0)
+            shape = draw(shapes(1 if flat else self.dim, cells, self._data(model)))
             return self._case(draw, model, np.outer(shape, np.ones(cells)) if flat else shape)
 
         return build()
@@ -107,59 +153,29 @@ class Domain:
 
         @st.composite
         def build(draw: st.DrawFn) -> Case:
-            model, cells = draw(models(self.dim, longest=0.55)), draw(st.integers(*CELLS[self.dim]))
-            first_mode = np.fft.fftn(interaction.stencil(model, cells, self.kernel)).real.flat[1]
-            assume(first_mode < -1e-3 * abs(interaction.transform(model, 0.0)))
-            model = model.replace(D=float(-first_mode / model.volume * draw(powers(-1, -0.125))))
-            shape = gibbs_state(model, cells, self.kernel, draw(st.integers(1, self.dim)))
-            case = self._case(draw, model, shape)
+            case = self._held(draw) if "external" in self.terms else self._clustered(draw)
             # An unstable state is steady too, but only until its round-off has grown.
-            return replace(case, dt=case.dt / max(1.0, case.dt * instability(model, shape, self.kernel) / 3))
+            growth = case.dt * instability(case.model, case.density, self.kernel)
+            return replace(case, dt=case.dt / max(1.0, growth / 3))
 
         return build()
 
+    def _clustered(self, draw: st.DrawFn) -> Case:
+        """The paper's model, below its threshold."""
+        model = draw(models(self.dim, longest=0.55))
+        cells = draw(st.integers(*CELLS[self.dim]))
+        first_mode = np.fft.fftn(interaction.stencil(model, cells, self.kernel)).real.flat[1]
+        assume(first_mode < -1e-3 * abs(interaction.transform(model, 0.0)))
+        model = model.replace(D=float(-first_mode / model.volume * draw(powers(-1, -0.125))))
+        return self._case(draw, model, gibbs_state(model, cells, self.kernel, draw(st.integers(1, self.dim))))
 
-def instability(model: Model, f: Array, kernel: Kernel) -> float:
-    """A bound on the rate at which disturbances of the steady state f grow, whatever the scheme."""
-    index, mobility = np.arange(f.size).reshape(f.shape), np.zeros((f.size, f.size))
-    for axis in range(f.ndim):
-        jump = np.eye(f.size)[np.roll(index, 1, axis).ravel()] - np.eye(f.size)
-        mobility += jump.T * np.maximum(f, np.roll(f, 1, axis)).ravel() @ jump
-    # The energy's Hessian. Capping its diagonal keeps thin tails from swamping it, and only raises the bound.
-    hessian = np.diag(model.D / np.maximum(f.ravel(), 1e-6 * f.max())) + interaction.matrix(
-        model, len(f), kernel
-    )
-    return float(np.linalg.eigvals(-mobility @ hessian).real.max() / (2 * model.L / len(f)) ** 2)
-
-
-def gibbs_state(model: Model, cells: int, kernel: Kernel, axes: int) -> Array:
-    """A solution of f = exp(-V∗f/D)/Z that is even, and varies along the first `axes` axes.
-
-    No time step is involved: damped iteration comes near it, and Newton's method finishes.
-    """
-    size = (cells,) * model.dim
-    coupling = interaction.matrix(model, cells, kernel) / model.D
-
-    def gibbs(f: Array) -> Array:
-        exponent = -coupling @ f
-        weights = np.exp(exponent - exponent.max()).reshape(size)
-        for axis in range(model.dim):  # pins the pattern's position
-            weights = (
-                weights + np.flip(weights, axis)
-                if axis < axes
-                else weights.mean(axis, keepdims=True) + 0 * weights
-            )
-        return np.asarray(weights.ravel() / (weights.mean() * model.volume))
-
-    f = np.exp(-2 * np.cos(2 * np.pi * (np.indices(size)[:axes] + 0.5) / cells).sum(axis=0)).ravel()
-    f /= f.mean() * model.volume
-    for _ in range(100):
-        f += (gibbs(f) - f) / 4
-    for _ in range(6):
-        g = gibbs(f)
-        slope = -(np.diag(g) - np.outer(g, g) / g.sum()) @ coupling
-        f = f + np.linalg.lstsq(np.eye(f.size) - slope, g - f, rcond=1e-8)[0]
-    f = gibbs(f)  # Newton's error is absolute; this makes the tails right in every digit
-    assume(f.min() > 1e-100 and f.max() > 1.5 * f.min())
-    assume(np.ptp(np.log(f) + coupling @ f) < 1e-13 * (1 + np.ptp(np.log(f))))
-    return f.reshape(size)
+    def _held(self, draw: st.DrawFn) -> Case:
+        """A rough density, with empty regions where the model has them, and the W that holds it."""
+        model = self._model(draw)
+        cells = draw(st.integers(*CELLS[self.dim]))
+        shape = 1 + 9 * np.random.default_rng(draw(st.integers(0, 999))).random((cells,) * self.dim)
+        if model.degenerate and self._data(model) == "any":
+            shape[shape < 4] = 0
+        assume(np.ptp(shape) > 0)
+        density = shape / (shape.mean() * model.volume / model.mass)
+        return self._case(draw, holding(model, density, self.kernel), shape)

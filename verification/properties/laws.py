@@ -1,7 +1,7 @@
 """What a stepper should do. Each law measures how far one case is from obeying it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -11,8 +11,10 @@ from scipy import special
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.exact import interaction
+from linkfield.verification.exact.energy import external, internal
 from linkfield.verification.exact.interaction import Kernel
 from linkfield.verification.properties.cases import Case, Domain, powers
+from linkfield.verification.properties.equilibria import Table
 
 # The density after every step that a stepper takes on a case. The last one is at the final time.
 Steps: TypeAlias = Callable[[Case], list[Array]]
@@ -30,10 +32,13 @@ def energy(steps: Steps, kernel: Kernel, case: Case) -> float:
     model = case.model
     coupling = interaction.matrix(model, len(case.density), kernel)
     f = np.reshape([case.density, *steps(case)], (-1, case.density.size))
+    W = external(model, len(case.density)).ravel()
     # The entropy is taken relative to the uniform state. That only adds a constant, and has no units.
-    terms = [model.D * special.xlogy(f, f * model.volume), f * (f @ coupling) / 2]
-    size = model.D * f.sum(axis=1) + (f * (f @ abs(coupling))).sum(axis=1)
-    return float(np.maximum(np.diff(np.sum(terms, axis=(0, 2))).max() / size.max(), 0.0))
+    entropy = model.D * special.xlogy(f, f * model.volume / model.mass)
+    local = entropy if model.m == 1 else internal(model, f)
+    free_energy = np.sum(local + f * (W + f @ coupling / 2), axis=1)
+    size = np.sum((model.D * f if model.m == 1 else local) + f * (abs(W) + f @ abs(coupling)), axis=1)
+    return float(np.maximum(np.diff(free_energy).max() / size.max(), 0.0))
 
 
 def balance(steps: Steps, kernel: Kernel, case: Case) -> float:
@@ -54,24 +59,42 @@ def swap(steps: Steps, kernel: Kernel, case: Case) -> float:
 
 
 def reduction(steps: Steps, kernel: Kernel, case: Case) -> float:
-    width = 2 * case.model.L
-    line = Case(_matching_line(case.model, len(case.density), kernel), width * case.density[:, 0], case.dt)
+    plane, cells = case.model, len(case.density)
+    width = 2 * plane.L
+    model = _matching_line(plane, cells, kernel).replace(
+        D=plane.D * width ** (1 - plane.m),
+        m=plane.m,
+        mass=plane.mass,
+        external=_tabulated(plane, external(plane, cells)[:, 0]),
+    )
+    line = Case(model, width * case.density[:, 0], case.dt)
     return _distance(steps(case)[-1], steps(line)[-1][:, None] / width)
 
 
 def scaling(steps: Steps, kernel: Kernel, case: Case, length: float, time: float, rates: float) -> float:
-    old, shrink = case.model, length**-case.model.dim
+    old = case.model
+    weight = 1.0 if old.mass == 1 else rates  # a stepper that takes no mass is not given one
+    thicken = weight * length**-old.dim
+    energy_unit = length**2 / time
     new = old.replace(
         L=length * old.L,
         R=length * old.R,
         ell=length * old.ell,
-        D=length**2 / time * old.D,
-        # Only kappa nu_f/nu_d counts, and it is a rate.
-        kappa=old.kappa / time / rates,
+        D=energy_unit * thicken ** (1 - old.m) * old.D,
+        # Only mass kappa nu_f/nu_d counts, and it is a rate.
+        kappa=old.kappa / time / rates / weight,
         nu_f=old.nu_f * rates**2,
         nu_d=old.nu_d * rates,
+        mass=weight * old.mass,
+        external=None,
     )
-    return _distance(steps(Case(new, shrink * case.density, time * case.dt))[-1], shrink * steps(case)[-1])
+    if old.external is not None:
+        new = new.replace(external=Table(new.L, (energy_unit * external(old, len(case.density))).tolist()))
+    return _distance(steps(Case(new, thicken * case.density, time * case.dt))[-1], thicken * steps(case)[-1])
+
+
+def _tabulated(model: Model, W: Array) -> Table | None:
+    return None if model.external is None else Table(model.L, W.tolist())
 
 
 def _distance(f: Array, g: Array) -> float:
@@ -79,7 +102,9 @@ def _distance(f: Array, g: Array) -> float:
 
 
 def _commutator(steps: Steps, case: Case, move: Callable[[Array], Array]) -> float:
-    return _distance(steps(replace(case, density=move(case.density)))[-1], move(steps(case)[-1]))
+    W = _tabulated(case.model, move(external(case.model, len(case.density))))
+    moved = Case(case.model.replace(external=W), move(case.density), case.dt)
+    return _distance(steps(moved)[-1], move(steps(case)[-1]))
 
 
 def _matching_line(plane: Model, cells: int, kernel: Kernel) -> Model:
@@ -109,6 +134,7 @@ class Law:
     meaning: str
     draws: Callable[[Domain], dict[str, st.SearchStrategy[object]]] = lambda domain: {"case": domain.cases()}
     dims: tuple[int, ...] = (1, 2)
+    with_walls: bool = True  # whether it holds there
 
 
 # Two runs that should agree round differently, and a step amplifies that, as does an iterative solve.
@@ -131,6 +157,7 @@ LAWS = {
         _AGREE,
         "the relative effect of shifting the grid, which may be amplified round-off",
         lambda domain: {"case": domain.cases(), "by": st.integers(1, 11)},
+        with_walls=False,
     ),
     "reflection": Law(
         reflection,
@@ -147,6 +174,7 @@ LAWS = {
         "the relative distance from the matching 1D run, which may be amplified round-off",
         lambda domain: {"case": domain.cases(flat=True)},
         dims=(2,),
+        with_walls=False,
     ),
     "scaling": Law(
         scaling,

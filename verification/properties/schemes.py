@@ -1,18 +1,18 @@
 """The laws, applied to each of linkfield's schemes with each kernel in each dimension."""
 
 import warnings
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any
 
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 
 import linkfield as lf
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.properties import definitions
-from linkfield.verification.properties.cases import Case, Domain, explicit_step
+from linkfield.verification.properties.cases import TERMS, Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
 from linkfield.verification.suite.falsify import for_all_of
 from linkfield.verification.suite.runner import Task
@@ -26,6 +26,16 @@ SEARCHES = {
     "scaling": (("scaling",), 5),
     "reduction": (("reduction",), 4),
 }
+# The same with walls, W, m > 1, D = 0 and mass, in any combination.
+GENERAL_SEARCHES = {
+    "promises": (("mass", "positivity", "energy"), 24),
+    "steady states": (("well-balanced",), 12),
+    "symmetries": (("reflection", "swap"), 6),
+    "shift": (("shift",), 4),
+    "scaling": (("scaling",), 6),
+    "reduction": (("reduction",), 4),
+}
+_FINITE_VOLUMES = ("implicit", "upwind")
 _PROMISES = ("mass", "positivity", "energy", "well-balanced")
 # Where neighbouring cells differ by orders of magnitude, an explicit step is that much shorter. Such a run is
 # followed for this many steps.
@@ -41,28 +51,46 @@ def tasks() -> dict[str, Task]:
             found[f"{scheme}, {kernel}, {dim}D: {title}"] = partial(
                 search, scheme, kernel, dim, kept, examples
             )
-    return found | {f"{dim}D: definitions": partial(definitions.checks, dim) for dim in (1, 2)}
+    for (title, (laws, examples)), dim, scheme in product(GENERAL_SEARCHES.items(), (1, 2), _FINITE_VOLUMES):
+        if kept := [law for law in laws if dim in LAWS[law].dims]:
+            found[f"{scheme}, general, {dim}D: {title}"] = partial(
+                search, scheme, "exact", dim, kept, examples, general=True
+            )
+    for dim in (1, 2):
+        found[f"{dim}D: definitions"] = partial(definitions.checks, dim)
+        found[f"general, {dim}D: formulas"] = partial(definitions.checks, dim, general=True)
+    return found
 
 
-def search(scheme: str, kernel: str, dim: int, laws: list[str], examples: int) -> list[Check]:
-    """Look for a run of the scheme that breaks one of the laws."""
+def search(
+    scheme: str, kernel: str, dim: int, laws: list[str], examples: int, general: bool = False
+) -> list[Check]:
+    """Look for a run of the scheme that breaks one of the laws, on the paper's or `general` models."""
     # Runs that are compared stay short, or an instability would blow their round-off up.
     compared = laws[0] not in _PROMISES
-    data = "smooth" if _needs_smooth(scheme) else "positive" if scheme in _EXPLICIT else "any"
+    data = "smooth" if _needs_smooth(scheme) else "log" if scheme in _EXPLICIT else "any"
     length = 30 if compared or scheme in _EXPLICIT else 3000
     steppings = ["adaptive", "fixed", "unwatched"]
     rtols = [1e-6] if compared else [1e-6, 1e-2, 1e-9]
     if laws in (["reduction"], ["scaling"]) and scheme in _EXPLICIT:
         # Both runs must take the same steps. The scheme's own limit depends on the dimension, and beside
         # a nearly empty cell on rounding.
-        length, steppings = 3, ["undivided"]
+        length = 3
+        steppings = ["undivided"]
+    elif compared and general:
+        # The upwind flux has kinks, at which round-off can change where an iterative solve stops.
+        length = 3
+        rtols = [1e-11]
     elif compared and dim == 2 and (laws == ["reduction"] or not _needs_smooth(scheme)):
         # An iterative solve stops at a fraction of rtol. Its preconditioner differs between 1D and 2D, and
         # multigrid has no symmetry.
         rtols = [1e-10]
     domain = Domain(dim, kernel, data, partial(_duration, length))
+    if general:
+        boundaries = ("periodic", "walls") if all(LAWS[law].with_walls for law in laws) else ("periodic",)
+        domain = replace(domain, boundaries=boundaries, terms=TERMS)
     draws = {law: LAWS[law].draws(domain) for law in laws}
-    titles = {law: f"{scheme}, {kernel}, {dim}D: {law}" for law in laws}
+    titles = {law: f"{scheme}, {'general' if general else kernel}, {dim}D: {law}" for law in laws}
 
     def defects(stepping: str, rtol: float, **drawn: Any) -> dict[str, float]:
         steps = cache(partial(_run, stepping, compared, scheme=scheme, kernel=kernel, rtol=rtol))
@@ -88,8 +116,9 @@ def _duration(explicit_steps: int, model: Model, density: Array) -> float:
 def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) -> list[Array]:
     """Run for the time `case.dt`. A run that nobody watches takes shortcuts, so it is tested too.
 
-    Two refusals are no failure: the step limit of an explicit scheme, and a grid too coarse for a scheme that
-    needs smooth data. The steps up to there still count, unless the law needs the `whole` run.
+    Three refusals are no failure: the step limit of an explicit scheme, a grid too coarse for a scheme that
+    needs smooth data, and a collapse where D = 0. The steps up to there still count, unless the law needs the
+    `whole` run.
     """
     seen: list[Array] = []
     with warnings.catch_warnings():
@@ -107,7 +136,8 @@ def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) ->
             )
         except lf.ConvergenceError as error:
             excuse = "max_steps" if scheme in _EXPLICIT else "too coarse" if _needs_smooth(scheme) else None
-            if excuse is None or excuse not in str(error):
+            collapsed = case.model.D == 0 and "collapses" in str(error)
+            if not (collapsed or (excuse and excuse in str(error))):
                 raise
             assume(seen and not whole)
             return seen

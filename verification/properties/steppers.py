@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from linkfield.errors import choice, count, number
 from linkfield.model import Model
+from linkfield.model.given import in_axis_order
 from linkfield.model.potential import Array
 from linkfield.verification.exact.interaction import KERNELS, Kernel
-from linkfield.verification.properties.cases import Case, Domain, explicit_step
+from linkfield.verification.properties.cases import TERMS, Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
 from linkfield.verification.suite.falsify import for_all
 
@@ -26,6 +27,8 @@ def property_tests(
     data: str = "any",
     tolerances: Mapping[str, float] | None = None,
     examples: int = 50,
+    boundary: str = "periodic",
+    terms: str | Iterable[str] = (),
 ) -> type:
     """Return a class of pytest tests, one for each property and dimension, such as `test_positivity_1d`.
 
@@ -48,13 +51,19 @@ def property_tests(
         a function of (model, density).
     max_step
         `max_step(model, density)` is the longest step that the stepper allows. The default,
-        Δx² / (4 dim (D + Δx max|V'|)), suits explicit schemes.
+        Δx² / (4 dim (D + Δx max|V'|)) for the paper's models, suits explicit schemes.
     data
         "any", "positive" (no empty cells) or "smooth" (well-resolved problems).
     tolerances
         Other bounds on the defects, by property: for a stepper with an inexact solve, say.
     examples
         The number of random problems in each test. LINKFIELD_EFFORT multiplies it.
+    boundary
+        That of every model: "periodic" or "walls". With walls, "exact" integrates V over each cell, R may be
+        inf, and there is no "shift" or "reduction"; "well-balanced" needs "external" among the terms.
+    terms
+        What the models may have beyond the paper's: some of "external" (take W from `model.W`), "m", "mass"
+        and "D=0".
 
     Examples
     --------
@@ -73,14 +82,26 @@ def property_tests(
     if 1 not in dimensions:
         bounds.pop("reduction", None)
     kernel = kernel if callable(kernel) else choice("kernel", kernel, KERNELS)
-    data, examples = choice("data", data, ("any", "positive", "smooth")), count("examples", examples)
+    data = choice("data", data, ("any", "positive", "smooth"))
+    examples = count("examples", examples)
+    terms = tuple(choice("terms", term, TERMS) for term in ([terms] if isinstance(terms, str) else terms))
+    if Model(boundary=boundary).walls:
+        lacking = [name for name in bounds if not LAWS[name].with_walls]
+        if "external" not in terms and "well-balanced" in bounds:
+            lacking.append("well-balanced")
+        if lacking and properties is not None:
+            raise ValueError(
+                f"properties = {properties!r}: {' and '.join(lacking)} cannot be tested with walls "
+                '(well-balanced can, with "external" among the terms)'
+            )
+        bounds = {name: bound for name, bound in bounds.items() if name not in lacking}
 
     tests = {
         f"test_{name.replace('-', '_')}_{dim}d": _test(
             partial(_step, stepper),
             name,
             looser.get(name, bound),
-            Domain(dim, kernel, data, max_step),
+            Domain(dim, kernel, data, max_step, (boundary,), terms),
             examples,
         )
         for name, bound in bounds.items()
@@ -94,6 +115,7 @@ def property_tests(
 
 def _step(stepper: Callable[[Model, Array, float], ArrayLike], case: Case) -> list[Array]:
     after = stepper(case.model, case.density.copy(), case.dt)  # it may work in place
+    after = in_axis_order(after)
     if np.shape(after) != case.density.shape:
         raise ValueError(
             f"the stepper must return a density of shape {case.density.shape}, not {np.shape(after)}"

@@ -4,7 +4,7 @@ import sympy as sp
 
 import linkfield as lf
 from linkfield.verification import manufacture
-from linkfield.verification.convergence.orders import judge
+from linkfield.verification.convergence.judging import judge
 
 x, y, t = sp.symbols("x y t")
 
