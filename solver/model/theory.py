@@ -17,6 +17,8 @@ _TIE = 1e-10  # coefficients closer than this, relatively, count as equal
 _ROUND_OFF = 1e-13  # in V_hat, relative to its largest value
 _NEAR = 48  # modes up to this size are all tried
 _FAR = np.linspace(0, 500, 1001)  # the values of qR that are scanned beyond them: V_hat varies on a scale 1
+_RIVAL = 0.5  # a scanned minimum with this share of the deepest may be the deeper one at the box's own modes
+_WELLS = 8  # the most that are followed up: a V_hat that is all round-off has hundreds
 _ROWS = 10**5  # so many lattice points come nearer to any circle than round-off can tell
 _HARMONICS = np.array([1, 2, math.sqrt(2)])  # the sizes of k, 2k, and k plus its turn by a right angle
 _VERTICAL = (
@@ -112,20 +114,29 @@ def threshold(model: Model) -> Threshold:
 
 
 def _candidates(model: Model) -> tuple[Array, Array]:
-    """All small modes k_x >= k_y >= 0, and the large ones nearest to the minimum of V_hat over |k|."""
+    """All small modes k_x >= k_y >= 0, and the large ones nearest to the minima of V_hat over |k|."""
     found = {(i, j) for i in range(1, _NEAR + 1) for j in range(i + 1 if model.dim == 2 else 1)}
-    sizes = _NEAR + model.L / (math.pi * model.R) * _FAR
-    V = model.V_hat(sizes)
-    best = int(V.argmin())
-    if best > 0 and V[best] < 0:
-        bounds = sizes[best - 1], sizes[min(best + 1, len(sizes) - 1)]
-        size = optimize.minimize_scalar(model.V_hat, bounds=bounds, method="bounded").x
+    for size in _far_minima(model):
         rows = min(int(size / math.sqrt(2)) + 2, _ROWS) if model.dim == 2 else 1
         for j in range(rows):
             i = int(math.sqrt(size**2 - j**2))
             found |= {(max(a, j), min(a, j)) for a in (i, i + 1)}
     k_x, k_y = np.array(sorted(found), dtype=float).T
     return k_x, k_y
+
+
+def _far_minima(model: Model) -> list[float]:
+    """The sizes beyond _NEAR at which V_hat has a minimum that may be the deepest of all."""
+    sizes = _NEAR + model.L / (math.pi * model.R) * _FAR
+    V = model.V_hat(sizes)
+    deepest = min(V.min(), model.V_hat(np.arange(1, _NEAR)).min(), 0)
+    beside = np.pad(V, 1, mode="edge")
+    wells = np.flatnonzero((V <= beside[:-2]) & (V <= beside[2:]) & (V < _RIVAL * deepest))
+    ends = np.pad(sizes, 1, mode="edge")
+    return [
+        optimize.minimize_scalar(model.V_hat, bounds=(ends[i], ends[i + 2]), method="bounded").x
+        for i in wells[np.argsort(V[wells])[:_WELLS]]
+    ]
 
 
 def _expand(model: Model, D: float, size: float, forcing: float) -> _Expansion:

@@ -19,7 +19,7 @@ _RIVALS = 4  # the modes, or the wells of W, that are tried
 _WEAKEST = 0.3  # mode that is tried, relative to the most unstable
 _WIDTHS = (1 / 6, 1 / 3, 2 / 3, 4 / 3)  # of single clusters, relative to R: springs can form several shells
 _FLOOR = -30  # of u around a cluster
-_CRYSTAL = 4  # from this size of the first mode on, a lattice has less energy than what a cluster decays to
+_CRYSTAL = 4  # from this size of the first mode on, a cluster that repels only decays to a flawed lattice
 _TURN = np.array([[-1, math.sqrt(3)], [-math.sqrt(3), -1]]) / 2  # by 120 degrees
 
 
@@ -55,7 +55,7 @@ def free_starts(flat: Gibbs, box: Fourier) -> list[Gibbs]:
     modes = [np.sort(abs(k))[::-1] for k in vectors[distinct[ranked[:_RIVALS]]]]
     lattices = [waves(model, flat.D, *pattern) for k in modes for pattern in _patterns(k)]
     if model.dim == 2 and modes and values[0] >= 0 and math.hypot(*modes[0]) >= _CRYSTAL:
-        return lattices + [waves(model, flat.D, *triad) for triad in _triads(model, vectors, V)]
+        return lattices
     widths = _WIDTHS[1:2] if V.min() > -2 and rising > 0 else _WIDTHS  # near onset there are no shells
     return [symmetric(box, flat.D, _cluster(box, [0] * model.dim, width)) for width in widths] + lattices
 
@@ -68,20 +68,6 @@ def _patterns(k: Array) -> Iterator[list[Array]]:
         if k[0] > 1:
             turned = np.rint(k @ _TURN)
             yield [k, turned, k + turned]
-
-
-def _triads(model: Model, vectors: Array, V: Array) -> list[list[Array]]:
-    """The triangles of wave vectors, in any orientation, whose three modes together are the most unstable."""
-    unstable = vectors[V < _WEAKEST * V.min()]
-    first = np.unique(np.sort(abs(unstable))[:, ::-1], axis=0)
-    around = np.reshape(np.indices((2, 2)), (2, -1)).T
-    second = (np.floor(first @ _TURN)[:, None] + around).reshape(-1, 2)
-    first = np.repeat(first, len(around), axis=0)
-    triangles = np.stack([first, second, first + second], axis=1)
-    _, distinct = np.unique(np.sort((triangles**2).sum(axis=2)), axis=0, return_index=True)
-    triangles = triangles[distinct]
-    together = model.V_hat(triangles[..., 0], triangles[..., 1]).sum(axis=1)
-    return [list(triangle) for triangle in triangles[np.argsort(together)[: 2 * _RIVALS]]]
 
 
 def _cluster(space: Space, centre: Sequence[float], width: float) -> Array:

@@ -16,7 +16,7 @@ TOLERANCE = 1e-11  # of the grid
 _STEPS = 10
 _FORCING = 1e-5  # the share of its residual that a linear solve may leave
 _TANGENT = 1e-10  # the error of a tangent, which locates the folds
-_STEEP = 10  # a larger du/d(log D), as near a fold, changes too fast to be used twice
+_CLOSE = 1e-3  # after a step that leaves this share of the residual, du/d(log D) has hardly changed
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,12 @@ class Tangent:
         # Beside a bifurcation, what decides D is only as large as the distance from it.
         scale = min(state.amplitude, 100 * max(length, FIRST))
         along = None  # du/d(log D)
+        before = 0.0
         for _ in range(_STEPS):
             hessian = state.hessian()
             residual = state.norm(hessian.project(state.defect))
             done = residual <= 10 * state.noise + 1e-13 * scale**3
-            if done or along is None or state.norm(along) > _STEEP:
+            if done or along is None or residual > _CLOSE * before:
                 along = hessian.solve(state.potential, (_TANGENT if done else _FORCING) * scale)
                 along -= state.mean(along)
             slope = self.state.mean(self.du * along) + self.dlog
@@ -84,6 +85,7 @@ class Tangent:
             ):  # it is leaving the branch
                 break
             state = state.at(state.u + change, state.D * math.exp(shift))
+            before = residual
         raise ConvergenceError(
             f"the branch could not be followed past D = {self.D:.10g}, where resonant modes may be at their "
             "threshold together: change the model a little, or give steady_state a guess"

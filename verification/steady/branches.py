@@ -16,7 +16,8 @@ def landmarks() -> list[Check]:
     """The hysteresis of ell = 0.3."""
     model = Model()
     found = lf.branch(model, D_min=0.036, step=0.1)
-    (fold,), turn = found.folds, int(found.D.argmax())
+    (fold,) = found.folds
+    turn = int(found.D.argmax())
     near = lf.steady_state(model.replace(D=0.9999 * fold), "exp(1.5*cos(pi*x/L) + 0.7*cos(2*pi*x/L))")
     below, top, above = (
         precise.solve(near.model, near, _TERMS, found.Q[turn] + h).D for h in (-1e-5, 0, 1e-5)
@@ -73,7 +74,8 @@ def slopes() -> list[Check]:
         (Model(L=1.3, R=0.9, ell=0.2, kappa=5.0, nu_d=2.0), None),
         *((Model(dim=2, R=3.0, ell=ell), shape) for ell in (0.9, 1.86) for shape in ("stripes", "squares")),
     ]:
-        form, vectors = expansion.normal_form(model.dim), [(1, 0), (2, 0), (1, 1)][: model.dim + 1]
+        form = expansion.normal_form(model.dim)
+        vectors = [(1, 0), (2, 0), (1, 1)][: model.dim + 1]
         V = interaction.transform(model, np.pi / model.L * np.hypot(*np.transpose(vectors))) / model.volume
         values = {expansion.mode(*k[: model.dim]): value for k, value in zip(vectors, V, strict=True)}
         values |= {transform.L: model.L, expansion.D: -V[0], expansion.growth: (np.pi / model.L) ** 2}

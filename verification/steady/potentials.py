@@ -29,14 +29,17 @@ def _coefficients(name: str, computed: Array, exact: Array) -> Check:
 
 def kuramoto() -> list[Check]:
     """For U = -K cos r, f is proportional to exp(a cos x), where a D/K = I1(a)/I0(a). So D_c = K/2."""
-    K, model, x = 3.0, _circle("-3*cos(r)", D=0.4), np.linspace(-4, 4, 33)
+    K = 3.0
+    model = _circle(f"-{K}*cos(r)", D=0.4)
+    x = np.linspace(-4, 4, 33)
 
     def concentration(D: float) -> float:
         return float(
             optimize.brentq(lambda a: special.i1e(a) / special.i0e(a) - a * D / K, 1e-6, 1e4, xtol=1e-15)
         )
 
-    start, found = lf.onset(model), lf.branch(model, D_min=0.5, step=0.2)
+    start = lf.onset(model)
+    found = lf.branch(model, D_min=0.5, step=0.2)
     far = found.D < 1.49  # nearer to onset, the closed form cancels
     exact = np.array([concentration(D) * D / K / np.pi for D in found.D[far]])
     run = lf.evolve(model, 48, steady_tol=1e-10)
@@ -59,7 +62,8 @@ def kuramoto() -> list[Check]:
         ),
     ]
     for D in (1.4, 0.4, 0.004):
-        state, a = lf.steady_state(model.replace(D=D)), concentration(D)
+        state = lf.steady_state(model.replace(D=D))
+        a = concentration(D)
         f = np.exp(-2 * a * np.sin(x / 2) ** 2) / (2 * np.pi * special.i0e(a))
         nodes, weights = special.roots_legendre(200)
         inside = np.pi * (2 * np.arange(7)[:, None] - 6 + nodes) / 7
@@ -83,7 +87,9 @@ def kuramoto() -> list[Check]:
 def onsager() -> list[Check]:
     """U = |sin r|, for rods in the plane. The first unstable mode is 2."""
     model = _circle("abs(sin(r))", D=0.15)
-    start, found, state = lf.onset(model), lf.branch(model, D_min=0.15, step=0.2), lf.steady_state(model)
+    start = lf.onset(model)
+    found = lf.branch(model, D_min=0.15, step=0.2)
+    state = lf.steady_state(model)
     run = lf.evolve(model, 128, "2 + cos(2*x)", steady_tol=1e-10)
     exact = np.where(_K % 2, 0, -2 / (np.pi * np.maximum(_K**2 - 1, 1)))
     return [
@@ -121,7 +127,9 @@ def _change_of_kind(
         for h in (-1e-6, 1e-6)
     }
     steep, gentle = (model(s) for s in sorted(bracket, key=lambda s: V(1, s) / V(2, s)))
-    ends = [lf.steady_state(one.replace(D=1.0001 * lf.onset(one).D_c)).pattern for one in (steep, gentle)]
+    ends = [
+        lf.steady_state(one.replace(D=1.0001 * (lf.onset(one).D_c or 0))).pattern for one in (steep, gentle)
+    ]
     return [
         _coefficients(name, model(critical).V_hat(_K), V(_K, critical)),
         holds(
@@ -159,7 +167,8 @@ def opinions() -> list[Check]:
 
 def transforms() -> list[Check]:
     """A kink, a jump and a singularity, in both dimensions."""
-    q, a = np.pi * _K / 3, 0.4123
+    q = np.pi * _K / 3
+    a = 0.4123  # where the kink or the jump lies: on no edge of a panel
     cases = [
         (1, f"min(r, {a})", -4 * np.sin(q * a / 2) ** 2 / q**2),
         (1, "log(r)", -2 * special.sici(0.75 * q)[0] / q),
@@ -182,7 +191,7 @@ def degenerate() -> list[Check]:
     return [
         holds(
             f"no kind for {name}",
-            start.D_c > 0 and start.kind is None and start.note,
+            start.D_c and start.kind is None and start.note,
             note="it gives the reason",
         )
         for name, start in found.items()

@@ -36,7 +36,8 @@ def solve(model: Model, near: Any, terms: int, Q: float | None = None) -> Precis
     points = terms + terms // 2  # midpoints of [0, L]
     table = [mp.cospi(mp.mpf(j) / (2 * points)) for j in range(4 * points)]
     rows = [[table[k * (2 * j + 1) % (4 * points)] for j in range(points)] for k in range(1, terms + 1)]
-    columns, waves = list(zip(*rows, strict=True)), np.array(rows, dtype=float)
+    columns = list(zip(*rows, strict=True))
+    waves = np.array(rows, dtype=float)
     w = [_transform(model, k * mp.pi / L) / L for k in range(1, terms + 1)]
     weights = np.array(w, dtype=float)
 
@@ -62,7 +63,9 @@ def solve(model: Model, near: Any, terms: int, Q: float | None = None) -> Precis
         jacobian[:-1, -1] = -covariance @ np.array(exponent, dtype=float) / float(D)
         jacobian[-1, -1 if Q is None else 0] = 1
         *steps, last = np.linalg.solve(jacobian, np.array(residual, dtype=float)).tolist()
-        m, D = [a - step for a, step in zip(m, steps, strict=True)], D - (Q is not None) * last
+        m = [a - step for a, step in zip(m, steps, strict=True)]
+        if Q is not None:
+            D -= last
     else:
         raise lf.ConvergenceError(f"the cosine series did not converge at D = {model.D}")
 

@@ -76,12 +76,20 @@ def tables() -> Iterator[Row]:
         rival = min(run, _flow(model, _BUMP[model.dim]), key=lambda end: end.energy)
         lowest = _state(model, rival, None)
         found = {name: row[name] for name in ("table", "row", "dim", "L", "R", "ell", "D")} | {
-            "Q_printed": row["Q"], "Q": state.Q, "energy": state.energy, "stable": int(state.stable),
-            "error": f"{state.error:.1e}", "pattern": state.pattern,
-            "Q_finite_volume": run.Q, "energy_finite_volume": run.energy, "Q_mpmath": "",
-            "Q_lowest": lowest.Q, "Q_lowest_finite_volume": rival.Q,
-            "Q_stripes": "", "Q_stripes_finite_volume": "",
-        }  # fmt: skip
+            "Q_printed": row["Q"],
+            "Q": state.Q,
+            "energy": state.energy,
+            "stable": int(state.stable),
+            "error": f"{state.error:.1e}",
+            "pattern": state.pattern,
+            "Q_finite_volume": run.Q,
+            "energy_finite_volume": run.energy,
+            "Q_mpmath": "",
+            "Q_lowest": lowest.Q,
+            "Q_lowest_finite_volume": rival.Q,
+            "Q_stripes": "",
+            "Q_stripes_finite_volume": "",
+        }
         if model.dim == 2:
             run = _flow(model, None)
             found |= {"Q_stripes": _state(model, run, run).Q, "Q_stripes_finite_volume": run.Q}
@@ -100,7 +108,8 @@ def profiles() -> Iterator[Row]:
         f = _state(model, run, None).at(*x)
         even = (run.density + np.flip(run.density)) / 2  # round-off lets a long run drift off centre
         _confirm(case, abs(f - even).max() / f.max(), 1e-9)
-        for cell in list(np.ndindex(f.shape))[model.dim % 2 :: 3 if model.dim == 1 else 1]:  # 1D: 256 centres
+        cells = list(np.ndindex(f.shape))
+        for cell in cells[1::3] if model.dim == 1 else cells:  # every third is a centre of 256 cells
             yield {
                 "case": case,
                 "x": x[0][cell],
@@ -123,11 +132,16 @@ def transients() -> Iterator[Row]:
             _confirm(case, Q / run.Q - 1, 1e-6)
             _confirm(case, energy / run.energy - 1, 1e-7)
             yield {
-                "case": case, **{name: getattr(model, name) for name in ("dim", "L", "R", "ell", "D")},
-                "initial": initial or "1/6 + 0.01*cos(pi*x/L)", "t": t, "Q": run.Q, "energy": run.energy,
+                "case": case,
+                **{name: getattr(model, name) for name in ("dim", "L", "R", "ell", "D")},
+                "initial": initial or "1/6 + 0.01*cos(pi*x/L)",
+                "t": t,
+                "Q": run.Q,
+                "energy": run.energy,
                 "error": f"{max(abs(rough.Q / run.Q - 1), 1e-11):.1e}",
-                "Q_finite_volume": Q, "energy_finite_volume": energy,
-            }  # fmt: skip
+                "Q_finite_volume": Q,
+                "energy_finite_volume": energy,
+            }
 
 
 def main() -> None:
@@ -138,7 +152,10 @@ def main() -> None:
     with warnings.catch_warnings(action="ignore", category=lf.StabilityWarning):  # stripes are meant
         found = {part.__name__: list(part()) for part in (profiles, transients, tables)}
     for name, rows in found.items():
-        with atomic(folder / f"converged_{name}.csv") as path, open(path, "w", newline="", encoding="utf-8") as file:
+        with (
+            atomic(folder / f"converged_{name}.csv") as path,
+            open(path, "w", newline="", encoding="utf-8") as file,
+        ):
             writer = csv.DictWriter(file, rows[0], lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)

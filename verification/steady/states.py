@@ -27,7 +27,8 @@ CASES = {
 def digits(name: str) -> list[Check]:
     model, guess, terms, bound = CASES[name]
     state = lf.steady_state(model, guess)
-    exact, x = precise.solve(model, state, terms), model.L * np.array([-0.9, -0.21, 0.0, 0.043, 0.13, 2.3])
+    exact = precise.solve(model, state, terms)
+    x = model.L * np.array([-0.9, -0.21, 0.0, 0.043, 0.13, 2.3])
     profile = abs(state.at(x) - [exact.at(point) for point in x]).max() / state.density.max()
     honest = "the solver's own error estimate"
     return [
@@ -66,9 +67,10 @@ def lowest_energy() -> list[Check]:
     return checks
 
 
-def _dense_margin(model: Model, f: Array) -> float:
+def dense_margin(model: Model, f: Array) -> float:
     """The least second variation, from the whole matrix and with the translations of log f set aside."""
-    n, root = len(f), np.sqrt(f.ravel())
+    n = len(f)
+    root = np.sqrt(f.ravel())
     stencil = interaction.stencil(model, n, "exact")
     V = np.array([np.roll(stencil, cell, range(f.ndim)).ravel() for cell in np.ndindex(f.shape)])
     k = np.meshgrid(*[np.fft.fftfreq(n)] * f.ndim, indexing="ij")
@@ -78,7 +80,8 @@ def _dense_margin(model: Model, f: Array) -> float:
 
 
 def stability() -> list[Check]:
-    checks, squares = [], Model(dim=2, R=3.0, ell=0.9, D=0.74)
+    checks = []
+    squares = Model(dim=2, R=3.0, ell=0.9, D=0.74)
     for name, model, guess, cells, stable in [
         ("one cluster", Model(), None, 96, True),
         ("the threshold state", Model(D=0.037), "1 + 0.6*cos(pi*(x - 1)/L)", 96, False),
@@ -90,7 +93,8 @@ def stability() -> list[Check]:
         state = lf.steady_state(model, guess)
         x = (np.arange(cells) + 0.5) * 2 * model.L / cells - model.L
         f = state.at(*np.meshgrid(*[x] * model.dim, indexing="ij"))
-        margin, gridded = _dense_margin(model, f), lf.stability(model, f)
+        margin = dense_margin(model, f)
+        gridded = lf.stability(model, f)
         note = "a dense eigenvalue; Lanczos stops at a residual of 1e-3, whose square is its error"
         checks += [
             close(f"{name}: margin", state.margin, margin, rtol=1e-4, note=note),
@@ -141,10 +145,8 @@ def _defects(
 ) -> dict[str, float]:
     model = Model(dim=dim, L=L, R=reach * L, ell=alpha * reach * L, kappa=kappa)
     D_c = lf.onset(model).D_c
-    assume(
-        D_c and abs(depth - 1) > 0.01
-    )  # long springs have no onset, and at one the state is ill-conditioned
-    model = model.replace(D=depth * D_c)
+    assume(D_c and abs(depth - 1) > 0.01)  # long springs have no onset; at one, the state is ill-conditioned
+    model = model.replace(D=depth * (D_c or 0))
     state = lf.steady_state(model)
     n = 2 * len(state.x) + 1  # not the solver's grid
     x = np.meshgrid(*[(np.arange(n) + 0.5) * 2 * L / n - L] * dim, indexing="ij")

@@ -9,10 +9,9 @@ from linkfield.verification.suite.verdicts import Check, at_most, close
 
 
 def checks() -> list[Check]:
-    rows, found = reference_data.table("converged_tables"), []
-    found.append(
-        close("rows with converged values", len(rows), len(reference_data.table("paper_tables")), note="all")
-    )
+    rows = reference_data.table("converged_tables")
+    printed = reference_data.table("paper_tables")
+    found = [close("rows with converged values", len(rows), len(printed), note="all")]
     for column in ("Q", "Q_lowest", "Q_stripes"):
         gap = max(
             abs(float(row[column]) - float(row[f"{column}_finite_volume"])) for row in rows if row[column]

@@ -6,7 +6,7 @@
 from functools import partial
 
 from linkfield.verification.suite.runner import Task
-from linkfield.verification.symbolic import against_paper, against_solver
+from linkfield.verification.symbolic import against_paper, against_solver, general
 from linkfield.verification.symbolic.summary import formulas
 
 __all__ = ["formulas", "tasks"]
@@ -19,6 +19,8 @@ def tasks() -> dict[str, Task]:
         "thresholds": against_paper.thresholds,
         **{f"properties of the modes, {dim}D": partial(against_solver.modes, dim) for dim in (1, 2)},
         **{f"properties of the onset, {dim}D": partial(against_solver.onset, dim) for dim in (1, 2)},
+        "nonlinear diffusion, derived": general.identities,
+        "nonlinear diffusion, solved": general.against_solver,
         "landmarks": against_solver.landmarks,
         **{
             f"saturation, {name}": partial(against_solver.saturation, name)

@@ -64,7 +64,8 @@ def expansion() -> list[Check]:
 
 
 def _line() -> list[Check]:
-    form, V1, V2 = normal_form(1), mode(1), mode(2)
+    form = normal_form(1)
+    V1, V2 = mode(1), mode(2)
     lag = 2 * dispersion(1) - dispersion(2)
     intensity = pattern("stripes", form.own, form.other).intensity
     A = sp.sqrt(growth) * L / (2 * root2 * pi**2) * sp.sqrt(lag / (-V1 * (2 * V2 - V1)))

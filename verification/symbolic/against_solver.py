@@ -8,8 +8,7 @@ from typing import Any
 import mpmath
 import numpy as np
 import sympy as sp
-from hypothesis import assume
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 
 import linkfield as lf
 from linkfield.model import Model
@@ -49,7 +48,8 @@ def _mode(model: Model, size: Any) -> tuple[Any, Any]:
     The scale adds how far V̂ moves with z and alpha: near its zeros, no formula keeps a relative accuracy.
     """
     values = [mpmath.mpf(getattr(model, str(name))) for name in _PARAMETERS[2:]]
-    at, share = mpmath.pi * size * model.R / model.L, mpmath.mpf(model.ell) / model.R
+    at = mpmath.pi * size * model.R / model.L
+    share = mpmath.mpf(model.ell) / model.R
     value, by_z, by_alpha = _compiled(V_hat(model.dim), _PARAMETERS, 2)(at, share, *values)
     return value, abs(value) + abs(at * by_z) + abs(share * by_alpha)
 
@@ -87,7 +87,8 @@ def modes(dim: int) -> list[Check]:
     """`Model.V_hat` and `Model.growth_rate`, for R/L from 1e-8 to 1."""
 
     def errors(model: Model, k: tuple[int, ...]) -> dict[str, float]:
-        exact, general = _mode(model, mpmath.norm(k)), sp.symbols("k_x k_y", positive=True)[:dim]
+        exact = _mode(model, mpmath.norm(k))
+        general = sp.symbols("k_x k_y", positive=True)[:dim]
         rate = expansion.dispersion(*general).subs(zip(general, k, strict=True))
         return {
             "V_hat": _error(model.V_hat(*k), exact),
@@ -103,7 +104,8 @@ def modes(dim: int) -> list[Check]:
 @cache
 def _theory(dim: int) -> dict[str, sp.Expr]:
     """What `onset` and `amplitude` return, by their names for it."""
-    form, first = expansion.normal_form(dim), (1, 0)[:dim]
+    form = expansion.normal_form(dim)
+    first = (1, 0)[:dim]
     c, d = (
         expansion.criteria()
         if dim == 2
@@ -186,7 +188,7 @@ def saturation(name: str) -> list[Check]:
         close(f"{name}: saturated h2 over the derived one", h2, 1, atol=1e-4, note=note),
     ]
     if name != "1D":
-        imbalance = abs(near[2] - (name == "squares"))
+        imbalance = abs(near[2] - (1 if name == "squares" else 0))
         checks.append(
             at_most(f"{name}: error of |B|/|A|", imbalance, 1e-4, note="the run stops at xi* = 1e-12")
         )
@@ -196,7 +198,8 @@ def saturation(name: str) -> list[Check]:
 def _saturate(model: Model, name: str, distance: float) -> Any:
     """|A| and h2 relative to the theory, and |B|/|A|."""
     with mpmath.workdps(30):
-        modes, theory = _first_modes(model), _theory(model.dim)
+        modes = _first_modes(model)
+        theory = _theory(model.dim)
         model = model.replace(D=float(_evaluate(theory["D_c"], model, modes)[0]) * (1 - distance))
         A = math.sqrt(_evaluate(theory["A_squares" if name == "squares" else "A"], model, modes)[0])
         h2 = float(_evaluate(theory["h2"], model, modes)[0])

@@ -13,7 +13,8 @@ import sympy as sp
 
 from linkfield.verification.symbolic.transform import L
 
-D = sp.Symbol("D", positive=True)
+D, m, mass = sp.symbols("D m M", positive=True)
+D_m = sp.Symbol("D_m", positive=True)  # m D f^(m-1) at the uniform density, which is D for the paper
 X, Y, epsilon = sp.symbols("X Y epsilon")
 A, A_bar, B, B_bar = sp.symbols("A Abar B Bbar")  # of X, 1/X, Y and 1/Y
 growth = sp.Symbol("lambda", positive=True)
@@ -26,8 +27,26 @@ def mode(*k: Any) -> sp.Symbol:
     return sp.Symbol(rf"\hat V_{{{indices}}}", real=True)
 
 
-def right_hand_side(f: sp.Expr, dim: int) -> sp.Expr:
-    """DΔf + ∇·(f ∇V∗f)."""
+def _pressure(f: sp.Expr, dim: int) -> sp.Expr:
+    """D f^m about the uniform density of mass M, to third order in epsilon, in terms of its slope D_m."""
+    s = sp.Symbol("s", positive=True)
+    level = uniform(dim, general=True)
+    total = sp.S.Zero
+    power = sp.S.One
+    for n in (1, 2, 3):
+        terms = sp.Add.make_args(sp.expand(power * (f - level)))
+        power = sp.Add(*(term for term in terms if _power(term, epsilon) <= 3))
+        ratio = sp.factor(sp.simplify((s**m).diff(s, n) / (s**m).diff(s))).subs(s, level)
+        total += D_m * ratio / sp.factorial(n) * power
+    return sp.expand(total)
+
+
+def uniform(dim: int, general: bool) -> sp.Expr:
+    return (mass if general else 1) / (2 * L) ** dim
+
+
+def right_hand_side(f: sp.Expr, dim: int, general: bool = False) -> sp.Expr:
+    """DΔf + ∇·(f ∇V∗f). The `general` equation has DΔ(f^m), and the mass M."""
     waves = (X, Y)[:dim]
 
     def slope(g: sp.Expr, wave: sp.Symbol) -> sp.Expr:
@@ -37,7 +56,9 @@ def right_hand_side(f: sp.Expr, dim: int) -> sp.Expr:
     f = sp.expand(f)
     terms = sp.Add.make_args(f)
     potential = sp.Add(*((2 * L) ** dim * mode(*_wave_vector(term, dim)) * term for term in terms))
-    return sum(slope(sp.expand_mul(D * slope(f, wave) + f * slope(potential, wave)), wave) for wave in waves)
+    pressure = _pressure(f, dim) if general else sp.expand(D * f)
+    fluxes = [sp.expand_mul(slope(pressure, wave) + f * slope(potential, wave)) for wave in waves]
+    return sp.Add(*map(slope, fluxes, waves))
 
 
 def _power(term: sp.Expr, wave: sp.Symbol) -> sp.Expr:
@@ -49,10 +70,10 @@ def _wave_vector(term: sp.Expr, dim: int) -> list[sp.Expr]:
 
 
 @cache
-def dispersion(*k: Any) -> sp.Expr:
+def dispersion(*k: Any, general: bool = False) -> sp.Expr:
     """The growth rate of the mode k, from the linearised equation. The components may be symbols."""
     wave = sp.Mul(*(base**power for base, power in zip((X, Y), k, strict=False)))
-    response = right_hand_side((2 * L) ** -len(k) + epsilon * wave, len(k))
+    response = right_hand_side(uniform(len(k), general) + epsilon * wave, len(k), general)
     return sp.factor(sp.powsimp(sp.expand(response.coeff(epsilon) / wave)))
 
 
@@ -69,18 +90,18 @@ class NormalForm:
 
 
 @cache
-def normal_form(dim: int) -> NormalForm:
+def normal_form(dim: int, general: bool = False) -> NormalForm:
     """Reduce the equation to the amplitudes of its first modes, order by order."""
     first = [A * X, A_bar / X, B * Y, B_bar / Y][: 2 * dim]
     # Mass is conserved, so the products |A|² and |B|², which are constant in space, have no share.
     products = [a * b for a, b in combinations_with_replacement(first, 2) if (a * b).has(X, Y)]
     h = {product: sp.Dummy("h") for product in products}
     second = sum(weight * product for product, weight in h.items())
-    rate = right_hand_side((2 * L) ** -dim + epsilon * sum(first) + epsilon**2 * second, dim)
+    rate = right_hand_side(uniform(dim, general) + epsilon * sum(first) + epsilon**2 * second, dim, general)
     quadratic, cubic = rate.coeff(epsilon, 2), rate.coeff(epsilon, 3)
 
     # Second order: each amplitude grows at λ, and so a product of two at 2λ.
-    twice = 2 * dispersion(*(1, 0)[:dim])
+    twice = 2 * dispersion(*(1, 0)[:dim], general=general)
     solved = {}
     for product, weight in h.items():
         balance = sp.expand(quadratic.coeff(product) - twice * weight)
@@ -94,10 +115,12 @@ def normal_form(dim: int) -> NormalForm:
 
 
 @cache
-def criteria() -> tuple[sp.Expr, sp.Expr]:
+def criteria(general: bool = False) -> tuple[sp.Expr, sp.Expr]:
     """c and d: the two cubic coefficients in 2D where λ = 0, without their common positive factor."""
-    form, factor = normal_form(2), 8 * sp.pi**2 * L**2
-    c, d = (sp.factor((g / factor).subs(D, -mode(1, 0))) for g in (form.own, form.other))
+    form = normal_form(2, general)
+    factor = 8 * sp.pi**2 * L**2
+    threshold = {D: -mode(1, 0), D_m: -mass * mode(1, 0)}
+    c, d = (sp.factor((g / factor).subs(threshold)) for g in (form.own, form.other))
     return c, d
 
 

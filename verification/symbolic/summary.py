@@ -38,4 +38,6 @@ def formulas() -> dict[str, sp.Expr]:
         **dict(zip("cd", expansion.criteria(), strict=True)),
         **{f"intensity_{name}": found.intensity for name, found in patterns.items()},
         **{f"rate_{name}": found.sideways for name, found in patterns.items()},
+        "growth_rate_general": expansion.dispersion(k, general=True),
+        **dict(zip(("c_general", "d_general"), expansion.criteria(general=True), strict=True)),
     }

@@ -37,7 +37,7 @@ def V_hat(dim: int) -> sp.Expr:
     """The mean over the box of V exp(-iπk·x/L), in terms of z = πR|k|/L and alpha = ell/R."""
     # With r = Rs/z the integral runs over 0 < s < z, and V is a polynomial in s.
     polynomial = sp.Poly(V.subs({ell: alpha * R, r: R * s / z}), s)
-    integral = sum(coefficient * _moment(dim, n) for (n,), coefficient in polynomial.terms())
+    integral = sp.Add(*(coefficient * _moment(dim, n) for (n,), coefficient in polynomial.terms()))
     mean = sp.expand(integral * (R / z) ** dim / (2 * L) ** dim)
     scale = kappa * nu_f / nu_d * R ** (dim + 2) / L**dim / z**2
     if dim == 1:
@@ -60,7 +60,7 @@ def bessel_primitive(n: int) -> sp.Expr:
     J0, J1 = sp.besselj(0, s), sp.besselj(1, s)
     terms = [s**power * J for power in range(1, n + 1) for J in (J0, J1)] + [s * cross(s)]
     weights = sp.symbols(f"w:{len(terms)}")
-    trial = sum(weight * term for weight, term in zip(weights, terms, strict=True))
+    trial = sp.Add(*(weight * term for weight, term in zip(weights, terms, strict=True)))
     excess = sp.expand(sp.expand_func(trial.diff(s)) - s**n * J0)
     equations = sp.Poly(excess, s, J0, J1, struveh(0, s), struveh(1, s)).coeffs()
     (solution,) = sp.linsolve(equations, weights)
@@ -86,7 +86,8 @@ def angular_integral() -> list[sp.Expr]:
 
 def struve_rules() -> list[sp.Expr]:
     """Expressions that vanish if the derivatives of `struveh` hold for every term of its series."""
-    m, half = sp.Symbol("m", integer=True, nonnegative=True), sp.Rational(3, 2)
+    m = sp.Symbol("m", integer=True, nonnegative=True)
+    half = sp.Rational(3, 2)
 
     def term(n: int, m: Any) -> sp.Expr:
         return (-1) ** m * (z / 2) ** (2 * m + n + 1) / sp.gamma(m + half) / sp.gamma(m + n + half)

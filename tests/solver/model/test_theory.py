@@ -58,3 +58,39 @@ def test_the_kuramoto_amplitude():
 
 def test_round_off_is_no_instability():
     assert lf.onset(lf.Model(R=3, potential="r < R")).D_c is None  # V is constant on the box
+
+
+@pytest.mark.parametrize(
+    ("L", "R", "potential"),
+    [
+        (20, 1, "-cos(2.5*pi*r)/4"),  # the minimum lies just beyond the modes that are all tried
+        (math.pi, math.pi, "-cos(60.5*r) - 0.9*cos(90*r)"),  # the deepest minimum falls between two modes
+    ],
+)
+def test_the_first_mode_is_the_most_unstable_of_all(L, R, potential):
+    model = lf.Model(L=L, R=R, potential=potential)
+    V = model.V_hat(np.arange(1, 2000))
+    found = lf.onset(model)
+    assert (found.mode, found.D_c) == (1 + V.argmin(), pytest.approx(-V.min(), rel=1e-13))
+
+
+@pytest.mark.parametrize(("m", "kind"), [(1.5, "supercritical"), (2, None), (2.5, "subcritical")])
+def test_nonlinear_diffusion_on_the_circle(m, kind):
+    found = lf.onset(cosines(2).replace(m=m, mass=3))
+    assert found.D_c == pytest.approx(3 / (m * (3 / (2 * math.pi)) ** (m - 1)), rel=1e-14)
+    assert found.kind == kind
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (lf.Model(m=2), "for m = 2 the energy is quadratic"),
+        (lf.Model(boundary="walls"), "boundary = 'walls'.*`branch`"),
+        (lf.Model(external="cos(pi*x/L)"), "external = .*`branch`"),
+        (lf.Model(D=0.001), "too far from D_c"),
+        (cosines(1, 1), "resonant"),
+    ],
+)
+def test_where_there_is_no_amplitude_equation(model, message):
+    with pytest.raises(ValueError, match=message):
+        lf.amplitude(model)
