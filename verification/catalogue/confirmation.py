@@ -12,7 +12,8 @@ from linkfield.model import Model, formula
 from linkfield.model.potential import Array
 from linkfield.verification.catalogue import derivations
 from linkfield.verification.catalogue.derivations import Derived, t, x, y
-from linkfield.verification.check.catalogue import Case, cases, known_answer
+from linkfield.verification.check.case import Case
+from linkfield.verification.check.catalogue import cases, known_answer
 from linkfield.verification.check.references import reference
 from linkfield.verification.suite.runner import Task
 from linkfield.verification.suite.verdicts import Check, at_most, close

@@ -12,8 +12,6 @@ from linkfield.verification.check.case import Case
 from linkfield.verification.check.known import Known
 from linkfield.verification.check.radial import KellerSegel
 
-__all__ = ["Case", "cases", "known_answer"]
-
 # Transients have no symmetry, which could hide a shift, a reflection or swapped axes.
 _WAVES = "(1 + 0.5*cos(pi*x/L) + 0.3*sin(2*pi*x/L))/(2*L)"
 _WAVES_2D = "(1 + 0.4*cos(pi*x/L) + 0.2*sin(pi*y/L) + 0.2*sin(pi*(x + 2*y)/L))/(2*L)^2"

@@ -8,12 +8,11 @@ import numpy as np
 from linkfield.verification.check import coarseness
 from linkfield.verification.check.answers import Answer
 from linkfield.verification.check.comparison import Submission
-from linkfield.verification.check.equations import SCALINGS, Equations
+from linkfield.verification.check.equations import Equations
 from linkfield.verification.check.layouts import layouts, seam
 from linkfield.verification.check.mistakes import EXPLAINED, Mistake, Trial
 from linkfield.verification.check.problem import Problem
-
-__all__ = ["Mistake", "diagnose", "untried"]
+from linkfield.verification.check.variants import SCALINGS
 
 CONVERGES = 0.7  # an error that falls at this order does not come from the equation
 _PERSISTS = 0.3  # and one that changes by less does not come from the grid

@@ -1,14 +1,11 @@
 """Mistakes in the equation that was solved: the reference makes each in turn."""
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.check import coarseness
 from linkfield.verification.check.answers import Answer, estimate
@@ -17,6 +14,7 @@ from linkfield.verification.check.densities import Waves
 from linkfield.verification.check.fitting import fit_factor
 from linkfield.verification.check.mistakes import EXPLAINED, REMAINDER, Mistake, Trial, figure
 from linkfield.verification.check.problem import Problem
+from linkfield.verification.check.variants import SCALINGS, scalable, swaps, with_mass
 
 _REMAINDER_LIKE_UPWINDING = 0.01  # for an error that is like upwinding's, in size and direction
 _MARGIN = 1.5  # on the estimates of a sound scheme's error
@@ -24,116 +22,9 @@ _SAME_MASS = 1e-3  # a smaller change only scales the solution
 _NEARLY = 0.1  # a fitted factor this near to -1 or to 1/m is taken for it
 
 
-def _longer(problem: Problem, factor: float) -> Problem:
-    return replace(problem, t_end=factor * (problem.t_end or 0.0), case=None)
-
-
-def _with_D(problem: Problem, factor: float) -> Problem:
-    return problem.altered(D=factor * problem.model.D)
-
-
-def _with_mass(problem: Problem, factor: float) -> Problem:
-    return problem.altered(mass=factor * problem.model.mass)
-
-
-def _with_V(problem: Problem, factor: float) -> Problem:
-    model = problem.model
-    potential = model.potential
-    if factor < 0:
-        spring = "kappa/2*(r - ell)^2"
-        potential = (lambda r: -model.link.U(r)) if callable(potential) else f"-({potential or spring})"
-    return problem.altered(potential=potential, nu_f=abs(factor) * model.nu_f)
-
-
-def _with_W(problem: Problem, factor: float) -> Problem:
-    model = problem.model
-    if isinstance(model.external, str):
-        return problem.altered(external=f"{factor!r}*({model.external})")
-    return problem.altered(external=lambda *x: factor * model.W(*x))
-
-
-class Scaling(NamedTuple):
-    """A mistake with a factor. One of the wrong sign has a text of its own for the factor -1."""
-
-    vary: Callable[[Problem, float], Problem]
-    text: str
-    flipped: str | None = None
-
-
-SCALINGS = {
-    "time": Scaling(_longer, "time scaled: matches the reference at t = {} × the stated time"),
-    "D": Scaling(
-        _with_D, "D scaled: matches the reference with a diffusion coefficient of {} × the stated D"
-    ),
-    "interaction": Scaling(_with_V, "interaction scaled: matches the reference with {} × the stated V"),
-    "sign": Scaling(
-        _with_V,
-        "interaction of the wrong sign, and scaled: matches the reference with {} × -V",
-        "interaction of the wrong sign: matches the reference with -V for V",
-    ),
-    "external": Scaling(_with_W, "external potential scaled: matches the reference with {} × the stated W"),
-    "external sign": Scaling(
-        _with_W,
-        "external potential of the wrong sign, and scaled: matches the reference with {} × -W",
-        "external potential of the wrong sign: matches the reference with -W for W",
-    ),
-}
-
-
-def _scalable(problem: Problem) -> Iterator[str]:
-    model = problem.model
-    if not problem.steady:
-        yield "time"
-    if model.D:
-        yield "D"
-    # Where V alone acts, its size only sets the time, and with the wrong sign nothing settles.
-    if model.interacts and not (problem.steady and model.D == 0 and model.external is None):
-        yield from ("interaction", "sign")
-    if model.external is not None:
-        yield from ("external", "external sign")
-
-
-def _other_boxes(problem: Problem) -> Iterator[tuple[str, dict[str, object], str]]:
-    """The kind, the model's changes and the text of each mistake about the sides of the box, or about R."""
-    model = problem.model
-    L = model.L
-    if (
-        model.potential is not None
-        and model.interacts
-        and model.R < (widest := math.inf if model.walls else L)
-    ):
-        text = f"matches the reference with V not cut off at R = {model.R:g} (give --R {widest:.16g})"
-        yield "range", {"R": widest}, f"another range: {text}"
-    if not model.walls:
-        yield (
-            "walls",
-            {"boundary": "walls"},
-            "walls on a periodic box: matches the reference with --boundary walls",
-        )
-        return
-    changes = {"boundary": "periodic", "R": min(model.R, L), "external": model.external and _seamless(model)}
-    yield (
-        "periodic",
-        changes,
-        "periodic images where there should be walls: matches the periodic box's solution",
-    )
-    if model.dim == 1 and model.interacts:
-        changes = {
-            "potential": lambda r: model.V(np.minimum(r, 2 * L - r)),
-            "R": math.inf,
-            "nu_f": model.nu_d,
-        }
-        text = "matches the reference with V*f wrapped round the box, as by an FFT without padding"
-        yield "images", changes, f"periodic images in V*f, where there should be walls: {text}"
-
-
-def _seamless(model: Model) -> Callable[..., Array]:
-    """W as a periodic grid meets it: with one value on the seam, and so perhaps a jump."""
-    seam = model.L * (1 - 1e-12)
-    return lambda *x: model.W(*(np.where(np.abs(along) > seam, -seam, along) for along in x))
-
-
 class Equations(Trial):
+    """A trial that can solve the problem again."""
+
     def __init__(self, problem: Problem, answer: Answer, given: Submission) -> None:
         super().__init__(answer, given)
         self.problem = problem
@@ -147,19 +38,19 @@ class Equations(Trial):
         own, allowed = (0.0, REMAINDER) if persists else self._allowance()
         if self.error < own:
             return
-        for kind, changes, text in _other_boxes(self.problem):
+        for kind, changes, text in swaps(self.problem.model):
             if (left := self.left(self._solve_with(changes))) < allowed:
                 yield Mistake(kind, None, left, text)
                 if left < EXPLAINED:
                     return
-        for kind in _scalable(self.problem):
+        for kind in scalable(self.problem):
             if mistake := self._fit(kind, allowed, own):
                 yield mistake
 
     def _other_mass(self) -> Iterator[Mistake]:
         if self.mass <= 0 or abs(self.mass - 1) < _SAME_MASS:
             return
-        if (left := self.left(self._solve(_with_mass(self.problem, self.mass)))) < REMAINDER:
+        if (left := self.left(self._solve(with_mass(self.problem, self.mass)))) < REMAINDER:
             right = self.problem.model.mass
             text = f"matches the solution of mass {figure(self.mass * right)}, where it should be {right:g}"
             yield Mistake("mass", self.mass, left, f"wrong mass: {text}")

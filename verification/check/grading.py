@@ -8,12 +8,12 @@ from os import PathLike
 from linkfield.errors import choice, number
 from linkfield.runs import storage
 from linkfield.verification.check.box import GivenBox
-from linkfield.verification.check.catalogue import Case
+from linkfield.verification.check.case import Case
 from linkfield.verification.check.choosing import choose
 from linkfield.verification.check.comparison import Submission
 from linkfield.verification.check.diagnosis import diagnose, untried
 from linkfield.verification.check.grade import Grade
-from linkfield.verification.check.measures import FileGrade, mass_change, measure, next_coarser, with_orders
+from linkfield.verification.check.measures import mass_change, measure, next_coarser, with_orders
 from linkfield.verification.check.mistakes import in_words
 from linkfield.verification.check.problem import GivenModel, Initial, Problem, Statement, state
 from linkfield.verification.check.verdict import Demand, graded_error, judge
@@ -21,8 +21,6 @@ from linkfield.verification.reading.grids import GRIDS
 from linkfield.verification.reading.reader import naming, read_solution
 from linkfield.verification.reading.samples import Hints
 from linkfield.verification.reading.series import VALUES
-
-__all__ = ["FileGrade", "Grade", "check"]
 
 Path = str | PathLike[str]
 
@@ -146,7 +144,7 @@ def _grade(paths: list[str], given: list[Submission], problem: Problem, demand: 
     ladder = [by_size[size][0] for size in sorted(by_size)]
     finest = by_size[max(by_size)][1]
 
-    passed, reason = judge(finest, next_coarser(finest, files), answer, demand)
+    passed, reason = judge(ladder[-1], finest, next_coarser(finest, files), answer, demand)
     gained = mass_change(ladder[-1], finest.reference)
     notes, mistakes = [], []
     if answer.free_boundary:

@@ -12,7 +12,8 @@ from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.verification.check import known
 from linkfield.verification.check.box import Box, GivenBox
-from linkfield.verification.check.catalogue import Case, cases, known_answer
+from linkfield.verification.check.case import Case
+from linkfield.verification.check.catalogue import cases, known_answer
 from linkfield.verification.check.known import Known
 from linkfield.verification.reading import initial as initial_data
 from linkfield.verification.reading.interpolation import interpolant

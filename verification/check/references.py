@@ -17,7 +17,8 @@ from linkfield.runs import storage
 from linkfield.runs.netcdf import write_netcdf
 from linkfield.verification.check import answers
 from linkfield.verification.check.box import GivenBox
-from linkfield.verification.check.catalogue import Case, cases
+from linkfield.verification.check.case import Case
+from linkfield.verification.check.catalogue import cases
 from linkfield.verification.check.densities import Pointwise
 from linkfield.verification.check.points import Points
 from linkfield.verification.check.problem import GivenModel, Initial, Problem, Statement, state

@@ -1,9 +1,11 @@
 """Pass or fail, and why."""
 
+import math
 from typing import NamedTuple
 
 from linkfield.errors import ConvergenceError, number
 from linkfield.verification.check.answers import Answer
+from linkfield.verification.check.comparison import Submission
 from linkfield.verification.check.measures import FileGrade
 
 TOL = 1e-3
@@ -43,7 +45,9 @@ def graded_error(file: FileGrade, answer: Answer) -> float:
     return file.l1 if answer.free_boundary else file.linf
 
 
-def judge(finest: FileGrade, coarser: FileGrade | None, answer: Answer, demand: Demand) -> Finding:
+def judge(
+    given: Submission, finest: FileGrade, coarser: FileGrade | None, answer: Answer, demand: Demand
+) -> Finding:
     """Raises ConvergenceError if the reference's own error could turn the verdict."""
     error, own = graded_error(finest, answer), answer.error
     is_blurred = _CLEAR * own > error
@@ -61,6 +65,11 @@ def judge(finest: FileGrade, coarser: FileGrade | None, answer: Answer, demand: 
         elif _CLEAR * own <= _EXACT:
             text = f"the error {error:.2e} is as small as the reference's, so no order shows"
             findings.append(Finding(True, text))
+        elif (least := _least_order(finest, coarser, answer, given)) >= demand.order - ORDER_SLACK:
+            text = (
+                f"the order is {least:.2f} or more, whatever the reference's own error, and {demand.order:g}"
+            )
+            findings.append(Finding(True, f"{text} is demanded"))
         elif all(finding.holds for finding in findings):
             raise _no_verdict(own, error)
     return Finding(all(holds for holds, _ in findings), ", and ".join(text for _, text in findings))
@@ -77,6 +86,19 @@ def _order(finest: FileGrade, coarser: FileGrade | None, demanded: float, free_b
     norm = " in L1" if free_boundary else ""
     verb = "meets" if holds else "falls short of"
     return Finding(holds, f"the observed order {finest.order:.2f}{norm} {verb} the demanded {demanded:g}")
+
+
+def _least_order(finest: FileGrade, coarser: FileGrade | None, answer: Answer, given: Submission) -> float:
+    """The order if the reference's error flatters the finest file, and wrongs the other, all that it can."""
+    if coarser is None or not finest.order:
+        return -math.inf
+    before, after = (file.l1 if answer.free_boundary else file.l2 for file in (coarser, finest))
+    blur = answer.error
+    if not answer.free_boundary:  # from a share of the peak to one of the root mean square
+        blur *= float(finest.reference.max()) / given.points.size(finest.reference)
+    if not blur < before < 1:
+        return -math.inf
+    return finest.order * math.log((before - blur) / (after + blur)) / math.log(before / after)
 
 
 def _no_verdict(own: float, error: float) -> ConvergenceError:

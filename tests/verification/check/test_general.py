@@ -7,6 +7,7 @@ import pytest
 
 import linkfield as lf
 from linkfield.verification import Case, cases, check, reference
+from linkfield.verification.check import known
 
 # Away from the catalogue, with every term, and with mass at the walls.
 CROWD = Case(
@@ -144,3 +145,17 @@ def test_the_energy_has_every_term(save):
     (file,) = check(path, model=model, initial="1 + x^3", tol=10).files
     # D ∫ f², ∫ x f, and half of mass² times the variance
     assert file.energy == pytest.approx([0.3 * 16 / 7 + 2 / 5 + 2 * (1 / 3 - 1 / 25), 0.6 + 2 / 3], rel=1e-4)
+
+
+@pytest.mark.parametrize(("coarse", "outcome"), [(4e-3, True), (4e-4, None)])
+def test_a_rough_reference_gives_a_verdict_only_on_an_order_that_it_cannot_turn(
+    save, monkeypatch, coarse, outcome
+):
+    monkeypatch.setattr(known, "_CAP_ERROR", 1e-4)
+    exact = [reference("barenblatt-1d-m2", cells) for cells in (50, 100)]
+    paths = [save(one.x, one.density * (1 + error)) for one, error in zip(exact, (coarse, 2e-4), strict=True)]
+    if outcome:  # between log2(39/3) and log2(41)
+        assert "the order is 3.70 or more" in check(paths, "barenblatt-1d-m2", order=1).reason
+    else:  # between 0 and log2(5)
+        with pytest.raises(lf.ConvergenceError, match="no verdict"):
+            check(paths, "barenblatt-1d-m2", order=1)
