@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING
 
-from linkfield.model import Model
+from linkfield.model import Model, formula
 
 if TYPE_CHECKING:
     from linkfield.verification.exact.manufactured import Manufactured
@@ -26,7 +26,8 @@ class Case:
     t_end
         The time of the answer; None for a steady case.
     answer
-        The closed form of the answer, if it has one, as a formula in x (and y, and t).
+        The closed form of the answer, if it has one, as a formula in x (and y, and t). A manufactured case
+        without one has the default solution of `manufacture`.
     remark
         What else is known of the answer.
     """
@@ -43,7 +44,7 @@ class Case:
     @property
     def manufactured(self) -> "Manufactured | None":
         """The exact solution and its source term, if the case is of that kind."""
-        return _manufacture(self.model) if self.kind == "manufactured" else None
+        return _manufacture(self.model, self.answer) if self.kind == "manufactured" else None
 
     def __str__(self) -> str:
         point = "x, y" if self.model.dim == 2 else "x"
@@ -107,7 +108,12 @@ def _model_rows(model: Model, source: str) -> dict[str, str]:
 
 
 @cache
-def _manufacture(model: Model) -> "Manufactured":
+def _manufacture(model: Model, answer: str | None) -> "Manufactured":
+    import sympy
+
     from linkfield.verification.exact.manufactured import manufacture
 
-    return manufacture(model)
+    if answer is None:
+        return manufacture(model)
+    formula.parse("answer", answer, [*"xy"[: model.dim], "t"], {})  # SymPy would execute anything
+    return manufacture(model, sympy.sympify(answer, rational=True))

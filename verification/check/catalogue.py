@@ -1,6 +1,7 @@
 """The named problems that another code can be graded on."""
 
 import math
+import re
 from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple, overload
@@ -167,9 +168,33 @@ def _logarithmic() -> Iterator[_Entry]:
     )
 
 
+def _manufactured() -> Iterator[_Entry]:
+    """Every term at once."""
+    model = Model(D=0.1, external="0.05*sin(pi*x/L)", m=2, mass=2.0)
+    summary = "a travelling wave, with m = 2, W, springs and a source"
+    yield _Entry(Case("manufactured-porous", "manufactured", summary, model, f"2*{_MADE}", 2.0))
+    # No flux crosses a wall: the waves are flat there and leave the mean at 0, so that W cancels the pull.
+    line = Model(L=1.0, R=math.inf, D=0.5, potential="r^2/2", boundary="walls", external="-x^4/4", m=2)
+    plane = line.replace(dim=2, external="-(x^4 + y^4)/4")
+    even = "0.3*cos(2*t)*cos(pi*x)"
+    odd = "0.02*(1 + t)*(sin(pi*x/2) + 9*sin(3*pi*x/2))"
+    solutions = {
+        line: f"(1 + {even} + {odd})/2",
+        plane: f"(1 + {even} + {odd.replace('x', 'y')} + 0.1*exp(-t)*cos(pi*x)*cos(pi*y))/4",
+    }
+    summary = "waves between walls, with m = 2, W, attraction and a source"
+    for model, answer in solutions.items():
+        initial = re.sub(
+            r"cos\(2\*t\)\*|\(1 \+ t\)\*|exp\(-t\)\*", "", answer
+        )  # the factors that are 1 at t = 0
+        yield _Entry(
+            Case(f"manufactured-walls-{model.dim}d", "manufactured", summary, model, initial, 1.0, answer)
+        )
+
+
 @cache
 def _catalogue() -> dict[str, _Entry]:
-    families = (_periodic, _porous_media, _gaussians, _self_consistent, _logarithmic)
+    families = (_periodic, _porous_media, _gaussians, _self_consistent, _logarithmic, _manufactured)
     return {entry.case.name: entry for family in families for entry in family()}
 
 

@@ -1,5 +1,6 @@
 """A manufactured solution and its source term, as code in the user's language."""
 
+import textwrap
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ from sympy.printing.numpy import NumPyPrinter
 
 from linkfield.verification.check.case import equation
 from linkfield.verification.exact.manufactured import Manufactured
+
+_FORTRAN_WIDTH = 80  # its lines end at column 132
 
 
 def _python(expression: sp.Expr) -> str:
@@ -88,11 +91,12 @@ def _function(syntax: _Language, name: str, variables: list[str], expression: sp
     numeric = expression.xreplace({sp.pi: sp.pi.evalf(17)})
     fractions = {q: sp.Float(q, 17) for q in numeric.atoms(sp.Rational) if not q.is_integer}
     steps, (result,) = sp.cse(numeric.xreplace(fractions), sp.numbered_symbols("a"))
+    declared = ", ".join(["value", *(symbol.name for symbol, _ in steps)])
     return syntax.function.format(
         name=name,
         arguments=", ".join(variables),
         typed=", ".join(f"double {variable}" for variable in variables),
-        locals=", ".join(["value", *(symbol.name for symbol, _ in steps)]),
+        locals=" &\n        ".join(textwrap.wrap(declared, _FORTRAN_WIDTH)),
         steps="".join(syntax.assignment.format(symbol, syntax.show(value)) for symbol, value in steps),
         result=syntax.show(result),
     )

@@ -66,10 +66,8 @@ def judge(
             text = f"the error {error:.2e} is as small as the reference's, so no order shows"
             findings.append(Finding(True, text))
         elif (least := _least_order(finest, coarser, answer, given)) >= demand.order - ORDER_SLACK:
-            text = (
-                f"the order is {least:.2f} or more, whatever the reference's own error, and {demand.order:g}"
-            )
-            findings.append(Finding(True, f"{text} is demanded"))
+            text = f"whatever the reference's own error, which meets the demanded {demand.order:g}"
+            findings.append(Finding(True, f"the order is {least:.2f} or more, {text}"))
         elif all(finding.holds for finding in findings):
             raise _no_verdict(own, error)
     return Finding(all(holds for holds, _ in findings), ", and ".join(text for _, text in findings))

@@ -45,6 +45,14 @@ def test_at_a_free_boundary_the_verdict_is_in_L1_and_says_so(client):
     assert "the L1 error" in grade.reason
 
 
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("manufactured-porous", 32), ("manufactured-walls-1d", 16), ("manufactured-walls-2d", 8)],
+)
+def test_a_sound_code_meets_the_manufactured_solutions(client, name, cells):
+    assert check([client(name, cells), client(name, 2 * cells)], name, order=2)
+
+
 @pytest.mark.heavy
 def test_your_own_problem_between_walls(client):
     problem = {"model": CROWD.model, "initial": CROWD.initial, "t_end": CROWD.t_end}
