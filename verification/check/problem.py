@@ -118,7 +118,9 @@ def model_in_box(fields: dict[str, Any], box: Box | None) -> Model:
 def _require_agreement(case: Case, given: Statement, box: Box | None) -> None:
     """Other arguments may repeat what a case says."""
     if isinstance(given.model, Mapping):
-        stated = {name: value for name, value in given.model.items() if name != "L" or box is None}
+        stated = dict(given.model)
+        if box and "L" in stated and box.has_half_side(stated["L"]):
+            del stated["L"]
         agrees = case.model.replace(**stated) == case.model
     else:
         agrees = given.model in (None, case.model)

@@ -86,6 +86,7 @@ def test_with_W_the_origin_is_never_chosen_by_the_fit(save):
         ({"case": "heat-1d", "box": (0, 5)}, "has a box of side 6"),
         ({"case": "barenblatt-1d-m2", "box": (0, 6)}, "leave out --box"),
         ({"case": "barenblatt-1d-m2", "box": (-1, 5)}, "does not hold between the walls"),
+        ({"case": "heat-1d", "model": {"L": 2}, "box": (0, 6)}, "fixes the model"),
         ({"model": lf.Model(L=2.0), "t_end": 1, "box": (0, 6)}, "L = 2 contradicts box"),
     ],
 )
