@@ -178,7 +178,7 @@ def _walk(branch: "Branch", last: int) -> Trial:
     model, k = branch.model, (count("the branch's mode", branch.mode),)
     kernel = kernel_of(model, ctx.prec)
     D = branch.D[: last + 1]
-    a = -float(kernel.coefficient(square(k)) * kernel.volume) * branch.amplitude[: last + 1] / (2 * D)
+    a = -float(kernel.coefficient(square(k)) / kernel.uniform) * branch.amplitude[: last + 1] / (2 * D)
     u = np.full(16 * 2 ** k[0].bit_length(), acb(0))  # room for the first harmonics
     for i in range(last + 1):
         if i == last or abs(a[i + 1] - float(u[k].real)) > _STRIDE:

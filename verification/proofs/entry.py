@@ -61,8 +61,9 @@ def require_scope(model: Model, branch: bool) -> None:
     """Refuse a model that the theorem for a steady state, or for a `branch`, does not cover."""
     model.require(
         "prove",
-        instead="its theorem is for the periodic box with m = 1, mass 1 and no external potential. "
-        "Another mass M is the same as mass 1 with nu_f times M",
+        takes=("mass",),
+        instead="its theorem is for the periodic box with m = 1 and no external potential. "
+        "The `error` of a steady state is an estimate for any model",
     )
     if model.potential is not None and not isinstance(model.potential, str):
         raise ValueError(

@@ -85,7 +85,7 @@ class Trial:
         return (total(self.defect) + self.equation.omega * self.p.error).upper()
 
     def excess(self, distance: arb) -> arb:
-        """(Energy - that of the uniform state)/D, for a steady state within `distance` of ū."""
+        """(Energy - that of the uniform state)/(mass D), for a steady state within `distance` of ū."""
         size = total(self.u)
         pairing = (self.p.series * np.conj(self.u)).sum().real + within(self.p.error * size)
         return pairing / 2 - self.Z.log() + within(distance * (size + distance + 1) / 2)

@@ -42,8 +42,9 @@ class Kernel:
             self._edges = list(_edges(self._pieces, self.dim))
         with ctx.workprec(bits + _GUARD_BITS):
             R, L = decimal(model.R), decimal(model.L)
-            self.volume = (2 * L) ** self.dim
-            self._factor = (2 if self.dim == 1 else 2 * arb.pi()) * R**self.dim / self.volume
+            volume = (2 * L) ** self.dim
+            self.uniform = decimal(model.mass) / volume  # the mean density
+            self._factor = (2 if self.dim == 1 else 2 * arb.pi()) * R**self.dim / volume
             self._error = sum((piece.end - piece.start) * piece.error for piece in self._pieces)
             self.rms = self._rms()
             self._jumps = sum(abs(edge.values[0]) for edge in self._edges if edge.at > 0)

@@ -1,4 +1,7 @@
-"""V(R s) on 0 <= s <= 1 as polynomials on pieces, each with a bound of its error ("The potential")."""
+"""V(R s) on 0 <= s <= 1 as polynomials on pieces, each with a bound of its error ("The potential").
+
+Here, as everywhere in the proofs, V includes the factor `mass`.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -55,9 +58,9 @@ class _Fit:
         self.bits = bits
         self.sliver = arb(2) ** -bits
         self.R = decimal(model.R)
-        self.weight = decimal(model.nu_f) / decimal(model.nu_d)
+        self.weight = decimal(model.mass) * decimal(model.nu_f) / decimal(model.nu_d)
         self.shift = self.formula.at("R")
-        samples = model.V([model.R * (i + 0.5) / _SAMPLES for i in range(_SAMPLES)])
+        samples = model.mass * model.V([model.R * (i + 0.5) / _SAMPLES for i in range(_SAMPLES)])
         self.tolerance = self.sliver * (float(abs(samples).max()) or 1.0)
         if not self.weight * self.shift.rad() <= self.tolerance:
             raise self.refusal("its value at r = R cannot be enclosed closely")

@@ -102,7 +102,10 @@ def main() -> None:
     folder.mkdir(parents=True, exist_ok=True)
     found = {"constants": [*linear_rows(), *branch_rows()], "states": [state_row(*one) for one in wanted()]}
     for name, rows in found.items():
-        with atomic(folder / f"proved_{name}.csv") as path, open(path, "w", newline="") as file:
+        with (
+            atomic(folder / f"proved_{name}.csv") as path,
+            path.open("w", encoding="utf-8", newline="") as file,
+        ):
             writer = csv.DictWriter(file, rows[0], lineterminator="\n")
             writer.writeheader()
             writer.writerows(rows)

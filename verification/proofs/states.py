@@ -120,8 +120,9 @@ def conclude(model: Model, trial: Trial, computed: Balls, digits: int = 0) -> Pr
     require("radius < isolation", arb(radius), isolation, f"{SINGULAR}, or not be steady at all")
 
     first = trial.p.coefficient((1, 0)[: model.dim])
-    low, high = interval(2 * (abs(first) + within(distance)) / kernel.volume, digits)
-    energy = kernel.coefficient(0) / 2 + D * (trial.excess(distance) - kernel.volume.log())
+    low, high = interval(2 * (abs(first) + within(distance)) * kernel.uniform, digits)
+    per_mass = kernel.coefficient(0) / 2 + D * (trial.excess(distance) + kernel.uniform.log())
+    energy = decimal(model.mass) * per_mass
     Q = max(low, Decimal(0)), high
     return Proof(
         model, Q, interval(energy, digits), radius, isolation, inverse.negative == 0, inverse.negative
@@ -151,7 +152,7 @@ def _distance(trial: Trial, computed: Balls) -> arb:
     """A bound of max |computed - log f|, for the density f of ū."""
     n = max(len(computed), len(trial.u))
     difference = resized(computed, n) - resized(trial.u, n)
-    difference.flat[0] += (trial.Z * trial.equation.kernel.volume).log()
+    difference.flat[0] += (trial.Z / trial.equation.kernel.uniform).log()
     shortest = 2 * abs(modes(len(computed), computed.ndim)).max(axis=0) >= 2 * (len(computed) // 2)
     return total(difference) + total(computed[shortest])
 

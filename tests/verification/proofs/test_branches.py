@@ -15,7 +15,7 @@ from linkfield.verification.proofs.equation import Equation
 from linkfield.verification.proofs.kernel import kernel_of
 from linkfield.verification.proofs.polish import polish
 
-MODEL = lf.Model(L=1.0, R=1.0, potential="-cos(pi*r) - 0.8*cos(2*pi*r)")
+MODEL = lf.Model(L=1.0, R=1.0, mass=2.5, nu_f=0.4, potential="-cos(pi*r) - 0.8*cos(2*pi*r)")
 TOLERANCE = 1e-45
 
 

@@ -54,6 +54,16 @@ def test_oscillators_anywhere_in_the_box(shift):
     assert proof.radius < 1e-13 < proof.isolation
 
 
+def test_any_mass():
+    """Mass M with nu_f = 1/M has M times the density of mass 1, and M D log M more entropy."""
+    *_, Q, energy = oscillators()
+    proof = prove(lf.steady_state(OSCILLATORS.replace(mass=2.5, nu_f=0.4)))
+    M = Decimal("2.5")
+    assert inside(M * Q, proof.Q)
+    assert inside(M * (energy + Decimal("1.3") * M.ln()), proof.energy)
+    assert proof.radius < 1e-13
+
+
 def test_pi_as_a_parameter_is_a_decimal():
     """Q scales as 1/L, and 3.141592653589793 is not the double that it stands for."""
     proof = prove(lf.steady_state(OSCILLATORS.replace(L=math.pi, R=math.pi)))
@@ -82,7 +92,7 @@ def test_a_polynomial_outside_the_ball_is_refused(series, trial):
 def test_too_few_modes_are_refused_or_hold_the_truth(series, trial):
     model = lf.Model(ell=0.4725, D=0.003)
     (truth,), outcomes = stored.lookup(model), []
-    for n in (8, 32, 48, 64):
+    for n in (8, 32, 64, 96):
         coarse = polish._newton(trial(model, series(n, {(1,): 0.9, (2,): -0.2})), 1e-25, False)
         computed = coarse.u.copy()
         computed[0] = acb(-(6 * coarse.Z).log().mid())
@@ -175,7 +185,6 @@ def test_oblique_stripes_are_pinned_once():
         ({"boundary": "walls"}, "boundary = 'walls'"),
         ({"external": "cos(pi*x/L)"}, "external"),
         ({"m": 2}, "m = 2"),
-        ({"mass": 2}, "mass = 2"),
         ({"D": 0}, "D = 0"),
         ({"potential": np.cos}, "Python function"),
         ({"potential": "sqrt(r)"}, "sqrt"),
