@@ -17,6 +17,7 @@ _STEPS = 10
 _FORCING = 1e-5  # the share of its residual that a linear solve may leave
 _TANGENT = 1e-10  # the error of a tangent, which locates the folds
 _CLOSE = 1e-3  # after a step that leaves this share of the residual, du/d(log D) has hardly changed
+_STEEP = 10  # unless it is this large, near a fold, where it must cancel what the same Hessian gives for u
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ class Tangent:
             hessian = state.hessian()
             residual = state.norm(hessian.project(state.defect))
             done = residual <= 10 * state.noise + 1e-13 * scale**3
-            if done or along is None or residual > _CLOSE * before:
+            if done or along is None or residual > _CLOSE * before or state.norm(along) > _STEEP:
                 along = hessian.solve(state.potential, (_TANGENT if done else _FORCING) * scale)
                 along -= state.mean(along)
             slope = self.state.mean(self.du * along) + self.dlog
