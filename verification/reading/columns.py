@@ -47,6 +47,10 @@ class Columns:
     def _claim(self, j: int) -> Claim:
         return names.claim(self.names[j])
 
+    def _is_named_a_density(self, j: int) -> bool:
+        """Whether its header says so, or gives its time, so that it is no coordinate whatever its values."""
+        return self._claim(j) > Claim.NONE or not _has_no_time(self.names[j])
+
     def _axes(self) -> list[int]:
         """The columns of x and y, if it has them, and then any other uniform grid."""
         values, box = self.table.values, self.hints.region
@@ -54,9 +58,10 @@ class Columns:
         if self.hints.columns:
             return named
         axes = [j for j in named if grids.spans(values[:, j], box)]
-        axes += [j for j in self.uniform if not self.roles[j] and self._claim(j) <= Claim.NONE]
+        axes += [j for j in self.uniform if not self.roles[j] and not self._is_named_a_density(j)]
         is_narrow = values.shape[1] <= _FIRST_FEW
         unnamed = [j for j in self.outer if not names.is_familiar(self.names[j]) and j not in axes]
+        unnamed = [j for j in unnamed if not self._is_named_a_density(j)]
         ordered = [j for j in unnamed if grids.is_ordered(values[:, j]) and (is_narrow or j == 0)]
         leading = [j for j in unnamed if is_narrow and j < self.hints.model.dim + 2]
         if self.hints.model.dim == 1:
@@ -90,7 +95,7 @@ class Columns:
     def _resembles_a_coordinate(self, j: int, filled: list[int]) -> bool:
         values = self.table.values
         column = values[np.isfinite(values[:, j]), j]
-        if len(np.unique(column)) < MIN_CELLS:
+        if len(np.unique(column)) < MIN_CELLS or not _has_no_time(self.names[j]):
             return False
         steps = np.diff(column)
         is_ordered = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.8
@@ -101,7 +106,8 @@ class Columns:
         is_apart = all(
             np.abs(column - other[: len(column)]).max() > np.abs(column).max() / 2 for other in others
         )
-        return bool(is_ordered and is_apart)
+        is_a_tail = np.ptp(column) < self.hints.level / 2
+        return bool(is_ordered and is_apart and not is_a_tail)
 
     def samples(self) -> Samples:
         values, dim, axes = self.table.values, self.hints.model.dim, self.axes

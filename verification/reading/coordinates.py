@@ -52,6 +52,8 @@ class Surroundings:
         unordered = 0
         for key, values in self.arrays.items():
             role = names.role(key)
+            if not role and names.stated_time(key):
+                continue
             if role == "x" or (
                 role == "y" and (self.hints.model.dim == 2 or grids.spans(values.ravel(), box))
             ):

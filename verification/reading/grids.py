@@ -233,11 +233,3 @@ def _last_digit(x: Array) -> float:
         if np.abs(large / unit - np.rint(large / unit)).max() < _SINGLE * top / unit:
             return float(unit)
     return 0.0
-
-
-def __getattr__(name: str) -> object:  # until check imports it from its own module
-    if name == "Solution":
-        import importlib
-
-        return importlib.import_module("linkfield.verification.reading.solution").Solution
-    raise AttributeError(name)

@@ -42,9 +42,15 @@ def interpolant(
     return lambda *at: np.maximum(spline(*at), 0)
 
 
-def _periodic(f: Array, axes: tuple[Axis, ...], averages: bool, L: float) -> Callable[..., Array]:
+def positive_series(f: Array, axes: tuple[Axis, ...], averages: bool = False) -> Series | None:
+    """The trigonometric interpolant, unless it is negative between the points."""
     series = Series.through(f, axes, averages)
-    if series.on([Axis(2 * axis.cells, 0.0) for axis in axes]).min() > -_UNDERSHOOT * f.max():
+    lowest = series.on([Axis(2 * axis.cells, 0.0) for axis in axes]).min()
+    return series if lowest > -_UNDERSHOOT * f.max() else None
+
+
+def _periodic(f: Array, axes: tuple[Axis, ...], averages: bool, L: float) -> Callable[..., Array]:
+    if series := positive_series(f, axes, averages):
         return lambda *at: np.maximum(series.at(*((x + L) / (2 * L) for x in at)), 0)
 
     def steps(*at: Array) -> Array:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from linkfield.model import Model
 from linkfield.model.potential import Array
-from linkfield.verification.reading.messages import printable as printable
 
 MIN_CELLS = 4
 

@@ -87,25 +87,3 @@ class Series:
         size = np.abs(self.c)
         sizes = np.bincount(ring.ravel(), np.where(size > 1e-15 * size.max(), size, 0).ravel())
         return 2 * int(np.count_nonzero(np.cumsum(sizes[::-1]) > rtol * sizes.sum()))
-
-    def distance(self, other: "Series") -> float:
-        """The largest difference, relative to the peak of this one."""
-        axes = centred(2 * max(*self.c.shape, *other.c.shape) - 2, self.c.ndim)
-        values = self.on(axes)
-        return float(np.abs(values - other.on(axes)).max() / np.abs(values).max())
-
-    def best_shift(self, f: Array, axes: Sequence[Axis], averages: bool) -> Array:
-        """The argument of `shifted` that brings this nearest to `f`, in the least-squares sense."""
-        spectra = np.fft.fftn(f) * np.fft.fftn(self.on(axes, averages)).conj()
-        overlap = np.fft.ifftn(spectra).real
-        shift = np.array(np.unravel_index(overlap.argmax(), f.shape)) / f.shape
-        for _ in range(12):  # Gauss-Newton, from the nearest whole number of cells
-            moved = self.shifted(shift)
-            slopes = [Series(-2j * np.pi * k * moved.c).on(axes, averages).ravel() for k in self.modes]
-            if np.abs(slopes).max() < 1e-11 * np.abs(f).max():  # a uniform state
-                break
-            step = np.linalg.lstsq(np.transpose(slopes), (f - moved.on(axes, averages)).ravel(), 1e-8)[0]
-            shift += np.clip(step, -0.5 / min(f.shape), 0.5 / min(f.shape))
-            if np.abs(step).max() < 1e-14:
-                break
-        return np.asarray((shift + 0.5) % 1 - 0.5)

@@ -48,7 +48,6 @@ class Solution:
     times: Array | None
     from_zero: bool
     notes: list[str]
-    doubt: None = None
 
 
 def on_centres(f: Array, model: Model) -> Solution:

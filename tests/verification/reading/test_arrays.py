@@ -82,6 +82,7 @@ BINARY = {
     "npz with x alone": (2, saver(np.savez, x=X, f=F2)),
     "npz of points": (2, saver(np.savez, x=YY.ravel(), y=XX.ravel(), f=F2.T.ravel())),
     "meshgrid": (2, saver(scipy.io.savemat, {"x": X, "y": X, "X": XX.T, "Y": YY.T, "f": F2.T})),
+    "mat matrix": (2, saver(scipy.io.savemat, {"f": F2})),
     "mat 7.3 matrix": (2, hdf5(True, x=X, y=X, f=F2)),
     "netcdf y, x": (2, netcdf("h5netcdf", ("y", "x"), F2.T, x=X, y=X)),
     "classic netcdf y, x": (2, netcdf("scipy", ("y", "x"), F2.T[::-1], x=X, y=X[::-1])),

@@ -140,7 +140,18 @@ def files_with_extras(draw):
     return dict([("x", CENTRES)] * draw(st.integers(0, 1)) + arrays)
 
 
-@settings(PROPERTY, max_examples=150)
+@settings(PROPERTY, max_examples=200)
+@given(files_with_extras(), st.sampled_from(sorted(WRITERS)))
+def test_no_extra_array_is_read_in_place_of_a_failure(read, arrays, writer):
+    try:
+        solution = read(saver(WRITERS[writer], arrays), t_end=5.0)
+    except ValueError:
+        return
+    values = np.sort(solution.f[-1])  # without x, the extra -x is taken for it
+    assert any(np.allclose(values, np.sort(failure), rtol=1e-6, atol=1e-9) for failure in FAILURES.values())
+
+
+@settings(PROPERTY, max_examples=25)  # each failure is diagnosed, which takes far longer than reading
 @given(files_with_extras(), st.sampled_from(sorted(WRITERS)))
 def test_no_extra_arrays_turn_a_failure_into_a_pass(tmp_path, arrays, writer):
     path = tmp_path / "out"

@@ -153,6 +153,16 @@ def test_a_history_without_times_may_run_either_way(read, count):
         same(read(content).f, history)
 
 
+def test_a_column_with_a_time_is_no_coordinate_though_it_is_linear(read):
+    frames = np.array([X + L, F])
+    same(read(text(X, frames.T, header="x t=0 t=0.01"), boundary="walls").f, frames)
+
+
+def test_the_steep_tail_of_a_bare_matrix_is_no_coordinate(read):
+    f = np.exp(-((X[:, None] - 2.9) ** 2) - (X - 1) ** 2)
+    same(read(text(f), dim=2, boundary="walls").f[0], f)
+
+
 def test_rows_that_begin_with_their_time(read):
     t = np.linspace(0, 10, 21)
     solution = read(text(t, wave(X, t[:, None])), t_end=4.0)
