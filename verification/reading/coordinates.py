@@ -73,7 +73,9 @@ class Surroundings:
         is_next = len(axes) < dim and key == next(islice(self.arrays, before, None))
         if not (is_next and values.ndim == 1) or any(map(names.is_familiar, self.arrays)):
             return False
-        return grids.spans(values, self.hints.region)
+        others = (other for name, other in self.arrays.items() if name != key and other.ndim == 1)
+        shuffles_them = dim == 2 or all(map(likeness.is_disordered, others))  # as noise would not
+        return shuffles_them and grids.spans(values, self.hints.region)
 
     def is_coordinate(self, key: str) -> bool:
         return key in self._axes or key in self._lists or key in self.linked or names.role(key) == "t"

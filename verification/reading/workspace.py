@@ -30,8 +30,11 @@ def interpret(found: dict[str, Variable], hints: Hints) -> Samples:
         samples = _series(found, keys, chosen.times, around, hints)
     else:
         samples = _gridded(keys[0], found[keys[0]], around, hints)
-    if samples.times is None and hints.t_end is None and len(samples.f) == 1:
-        samples.times = around.only_time()
+    if samples.times is None and len(samples.f) == 1 and (stated := around.only_time()) is not None:
+        if hints.t_end is None:
+            samples.times = stated
+        elif not np.isclose(stated[0], hints.t_end, rtol=0.01, atol=0):
+            samples.notes.append(f"it gives t = {stated[0]:g}, but is graded at t = {hints.t_end:g}")
     samples.notes += [chosen.note] if chosen.note and len(arrays) > 1 else []
     return samples
 

@@ -143,4 +143,6 @@ def test_no_warning_of_a_library_leaks(read):
 def test_a_single_time_is_used_only_if_none_is_stated(read):
     write = saver(np.savez, x=X, f=F, t=2.5)
     assert read(write).times.tolist() == [2.5]
-    assert read(write, t_end=5.0).times is None
+    solution = read(write, t_end=5.0)
+    assert solution.times is None
+    assert solution.notes == ["it gives t = 2.5, but is graded at t = 5"]
