@@ -18,7 +18,7 @@ from linkfield.steady.space import EPS, TOO_SHARP, Space, confined, round_size
 
 _MOST_STORED = 2**24  # the cells of the whole box, for a pattern that was solved on its own cell
 _SHOWN = {1: (256, 2**15), 2: (64, 1024)}  # the least and the most cells on which a state with walls is given
-_SHOWN_MASS = 1e-6  # the error of the midpoint rule there, well within what `evolve` accepts of an array
+_SHOWN_MASS = 1e-5  # the error of the midpoint rule there, well within what `evolve` accepts of an array
 _EQUAL = 0.999  # the ratio from which two modes at right angles count as equally strong
 _LEAST_ERROR = 16 * EPS  # that of a few operations
 
@@ -48,14 +48,14 @@ def values(model: Model, state: Gibbs, offset: float, least: int) -> Values:
             u = space.carry(state.u, box) - state.level + math.log(model.mass / model.volume)
             return Values(np.exp(u), u)
         local = space.carry(state.local, box) + offset / model.mass / state.T
-        return of_density(Profile(model, local).on_centres(len(local)), local)
+        return of_density(Profile(model, local).on_centres(len(local)), local.ravel())
     assert isinstance(space, Panels)
     profile = Profile(model, state.local + offset / model.mass / state.T, space.edges)
     cells, most = _SHOWN[model.dim]
     f = profile.on_centres(max(cells, least))
     while abs(f.mean() * model.volume / model.mass - 1) > _SHOWN_MASS and len(f) < most:
         f = profile.on_centres(2 * len(f))
-    return of_density(f, profile.local, profile.edges)
+    return of_density(f, profile.local.ravel(), profile.edges)
 
 
 def _box_cells(space: Fourier, state: Gibbs) -> int:

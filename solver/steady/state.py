@@ -60,12 +60,13 @@ class SteadyState(Result, MacroLinks):
     x: Array = axes("x")
     density: Array = axes("x", "y")
     log_density: Array = axes("x", "y")
-    xi_local: Array | None = axes("node_x", "node_y", optional=True)
+    xi_local: Array | None = axes("local", optional=True)
     edges: Array | None = axes("edge", optional=True)
 
     def _profile(self) -> Profile:
         if self.xi_local is not None:
-            return Profile(self.model, self.xi_local, self.edges)
+            nodes = len(self.xi_local) if self.model.dim == 1 else math.isqrt(len(self.xi_local))
+            return Profile(self.model, self.xi_local.reshape((nodes,) * self.model.dim), self.edges)
         model = self.model if self.model.external is None else self.model.replace(external=None)  # a constant
         return Profile(model, self.log_density - math.log(model.mass / model.volume))
 

@@ -29,7 +29,7 @@ _SHAKE = 0.3  # the relative size of the perturbation that tests a minimum
 _LOWER = 1e-3  # the gain, relative to that over the uniform state, beyond what sliding on the grid gives
 _SHAKES = 5
 _STALLED = 0.9  # a ratio of successive errors at which there is no density to converge to
-_UNRESOLVED = 0.2  # a change on the last grid that leaves no digit
+_UNRESOLVED = 0.2  # the share of the mass in one cell, or moved by the last grid, that leaves no digit
 _CONCENTRATES = (
     "at D = 0 the mass collapses onto points or curves, or onto a set too small for the largest grid, so no "
     "steady density was found: give D > 0, a potential that repels more strongly at r = 0, or a smaller box"
@@ -125,6 +125,8 @@ def minimise(model: Model, guess: Array | None, work: Counter[str]) -> Minimum:
         start = Spline(model, f, 1).on_grid(grid.centres(model, cells))
         f, unsettled = energy.settle(start)
         differences.append(_distance(f, start) + 100 * EPS)
+        if len(differences) > 1 and f.max() > _UNRESOLVED * f.sum():
+            raise ConvergenceError(_CONCENTRATES)
     ratio = math.sqrt(differences[-1] / differences[-3])
     if (ratio > _STALLED and differences[-1] > _LOWER) or differences[-1] > _UNRESOLVED:
         raise ConvergenceError(_CONCENTRATES)

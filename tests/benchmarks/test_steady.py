@@ -3,10 +3,13 @@ import sys
 from functools import partial
 
 import macro_baselines
+import pytest
+import tracking
 
 import linkfield as lf
 from linkfield import reference_data
 
+RELEASE = "b3ba393"
 LARGE = """
 import resource, linkfield as lf
 state = lf.steady_state(lf.Model(dim=2, R=2.7, ell=0.81, D=0.6156), cells=256)
@@ -34,3 +37,31 @@ def test_memory_at_256_squared():
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
     print(f"peak memory at 256²: {megabytes:.0f} MB")
     assert megabytes < 500
+
+
+@pytest.fixture
+def against_the_release(request, race):
+    """Race a call against the same call on the released commit."""
+
+    def run(name, call, at_least):
+        if request.config.getoption("--serve"):
+            return race(name, call, None, at_least=0)
+        with tracking.Rival(RELEASE, request.node, name) as rival:
+            assert rival.ready(), f"{RELEASE} cannot run {name}"
+            return race(name, call, rival.seconds, at_least=at_least, rounds=2)
+
+    return run
+
+
+@pytest.mark.parametrize(("R", "D_min"), [(0.75, None), (0.5, 1.5e-3)])
+def test_branch_in_2D(R, D_min, against_the_release):
+    model = lf.Model(dim=2, R=R, ell=0.4 * R)
+    found = against_the_release(f"2D branch, R = {R}", partial(lf.branch, model, D_min), at_least=3)
+    assert (len(found.folds), found.stable[0], found.stable[-1]) == (1, False, True)
+
+
+def test_a_high_first_mode_in_2D(against_the_release):
+    model = lf.Model(dim=2, potential="r < R", D=0.0052)  # its first mode is (5, 4)
+    state = against_the_release("2D crystal", partial(lf.steady_state, model), at_least=3)
+    assert state.stable
+    assert state.error < 1e-11

@@ -41,6 +41,10 @@ def parabola(dim: int, m: float, bound: float, bound_L1: float) -> list[Check]:
 
     state, name = lf.steady_state(model), f"clipped parabola, m = {m}, {dim}D"
     checks = profile(name, state, exact, bound) + in_L1(name, state, exact, bound_L1)
+    # The energy is the mass times xi = a²/2, less (m - 1) times the integral of H.
+    pressure = model.D * model.mass * scale ** (m - 1) * a**2 * (power + 1) / (power + 1 + dim / 2)
+    energy = model.mass * a**2 / 2 - pressure
+    checks.append(close(f"{name}: energy", state.energy, energy, rtol=state.stats["error_L1"], note=_HONEST))
     if dim == 1:  # the mass within |x| is an incomplete beta function
         faces = np.linspace(-model.L, model.L, 10)
         within = (
@@ -83,10 +87,13 @@ def semicircle() -> list[Check]:
 
 
 def disc() -> list[Check]:
-    """It takes several seconds, so it is a test and no task of `verify`."""
-    state = _logarithmic(2, 1.3)
+    """It takes too long for `verify`, so the tests run it."""
+    state = _logarithmic(2, 1.5)
+    h = state.x[1] - state.x[0]
     return [
-        *in_L1("disc", state, lambda x, y: np.where(x**2 + y**2 < 1, 1 / np.pi, 0.0), 0.05),
-        close("disc: energy", state.energy, 3 / 8, rtol=1e-4, note="second order in the cell, 1e-2"),
-        close("disc: density at the centre", state.at(0, 0), 1 / np.pi, rtol=1e-3, note="far from the edge"),
+        *in_L1("disc", state, lambda x, y: np.where(x**2 + y**2 < 1, 1 / np.pi, 0.0), 4 * h),
+        close("disc: energy", state.energy, 3 / 8, rtol=h**2, note="second order in the cell"),
+        close(
+            "disc: density at the centre", state.at(0, 0), 1 / np.pi, rtol=h / 10, note="far from the edge"
+        ),
     ]
