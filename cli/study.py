@@ -9,6 +9,8 @@ from linkfield.cli import common
 
 # Each study's purpose, and the table that sums it up.
 STUDIES = {
+    "closure": ("a relaxing cluster, beside both closures of the kinetic model", "closure_Q"),
+    "threshold": ("the threshold with links of finite life, in 1D and 2D", "threshold"),
     "transition": ("Q against D in 1D, for several epsilon and n", "transition_points"),
     "profiles": ("the paper's four comparisons of densities over time", "profiles_Q"),
     "2d": ("the paper's 2D cases 1 and 5", "2d_Q"),

@@ -15,7 +15,7 @@ from linkfield.model.potential import Array
 _FINENESS = Fineness(degree=5, tolerance=1e-4, tail=-math.inf)  # Q and D then have about six digits
 _FIRST_HARMONICS = 8
 _MOST_HARMONICS = 110  # a solve takes a second here, and its cost grows with the cube
-_LAST_HARMONICS = 1e-4  # the size of the last harmonics of log f. They enter Q only through f's own.
+_LAST_HARMONICS = 1e-3  # the size of the last harmonics of log f. They enter Q only through f's own.
 _PHASE = 12.0  # the most that q r of the last harmonic may change across an element that holds links
 _NEWTON_STEPS = 8
 _CONVERGED = 1e-7  # a Newton step in log f and log D. Near onset, it is scaled by the squared amplitude.
@@ -45,7 +45,7 @@ def finer(balance: Balance) -> Balance | None:
 
 
 def _corrected(balance: Balance, normal: Array) -> tuple[Balance, Array]:
-    """Newton's method in (φ, log D), on a plane. Also the tangent there, scaled so that normal·tangent = 1."""
+    """Newton's method in (φ, log D), on a plane. Also the tangent there, with normal·tangent = 1."""
     last = math.inf
     for _ in range(_NEWTON_STEPS):
         found = balance.solution

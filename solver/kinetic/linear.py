@@ -21,8 +21,9 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import fft, special
 
+from linkfield.kinetic.banded import Banded
 from linkfield.kinetic.closures import Closure
-from linkfield.kinetic.radial import Banded, Fineness, Mesh
+from linkfield.kinetic.radial import Fineness, Mesh
 from linkfield.model.potential import Array
 
 Rim: TypeAlias = Literal["free", "fixed"]

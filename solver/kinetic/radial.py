@@ -10,17 +10,16 @@ on this mesh has the same ones.
 """
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import optimize
-from scipy.linalg import lapack
 
 from linkfield.errors import ConvergenceError
+from linkfield.kinetic.banded import Banded
 from linkfield.kinetic.closures import Closure
+from linkfield.kinetic.force import link_force
 from linkfield.model import Model, piecewise
 from linkfield.model.potential import Array
 
@@ -30,43 +29,6 @@ _WORST = 1e-3  # elements with less than this share of the worst misfit may only
 _PLANE = 3.0  # times L: where the plane ends. Links that get there have wrapped round the box long before.
 _MOST_ELEMENTS = 2000
 _SPARE_NODES = 3  # of the Gauss rule, for the factors that are no polynomials
-_JUMP = 1e-6  # of U, relative to its range, across a piece of relative width _THINNEST
-
-
-class Force(NamedTuple):
-    """U' at any length, and the lengths at which it is not smooth."""
-
-    at: Callable[[Array], Array]
-    breaks: Array
-
-
-def link_force(model: Model) -> Force:
-    """The force of a link. Beyond the longest link of the box, that of a custom potential stays as it is."""
-    if model.potential is None:
-        return Force(model.link.dU, np.empty(0))
-    return _fitted_force(model.replace(D=0.0))
-
-
-@lru_cache(maxsize=4)
-def _fitted_force(model: Model) -> Force:
-    longest, U = model.L * math.sqrt(model.dim), model.link.U
-    try:
-        pieces = piecewise.fit(U, 0.0, longest, model.dim)
-    except ArithmeticError as error:
-        raise ValueError(
-            f"potential = {model.potential!r} {error}. Links stretch, so it must be finite up to "
-            f"r = {longest:.6g}"
-        ) from None
-    breaks = pieces.edges[1:-1]
-    away = breaks[breaks > math.sqrt(_THINNEST) * model.R]  # from a singular core
-    size = np.ptp(U(np.linspace(model.R / 10, longest, 100)))
-    steps = np.abs(U(away * (1 + _THINNEST)) - U(away * (1 - _THINNEST)))
-    if (steps > _JUMP * (size + np.abs(U(away)))).any():
-        raise ValueError(
-            f"potential = {model.potential!r} jumps at r = {away[steps.argmax()]:.6g}, so a link has no "
-            "finite force there: smooth the jump, or give epsilon = 0"
-        )
-    return Force(lambda r: pieces.slope(np.minimum(r, longest)), breaks)
 
 
 class _Shapes(NamedTuple):
@@ -188,11 +150,12 @@ def fitted_mesh(model: Model, closure: Closure, D: float, fineness: Fineness) ->
 
 def _graded(model: Model, closure: Closure, D: float, end: float) -> Array:
     """Edges that close in on each layer, down to its width."""
-    R, force = model.R, link_force(model)
+    R = model.R
+    force = link_force(model)
     spread = math.sqrt(2 * D * closure.life)
     places = [R]
     if closure.own_pull:
-        places += [0.0, *_rest_lengths(force, end)]
+        places += [0.0, *force.rests]
     edges = [0.0, end, *places, *force.breaks]
     distances = R / 2 * _GRADING ** np.arange(math.ceil(math.log(_THINNEST, _GRADING)), 0)
     for place in places:
@@ -206,49 +169,3 @@ def _graded(model: Model, closure: Closure, D: float, end: float) -> Array:
     found[np.abs(found - R).argmin()] = R
     found[-1] = end
     return found
-
-
-def _rest_lengths(force: Force, end: float) -> list[float]:
-    """The minima of U, at which links that live long gather."""
-    r = end * np.linspace(0, 1, 400)[1:] ** 2
-    pull = force.at(r)
-    rising = np.flatnonzero((pull[:-1] < 0) & (pull[1:] >= 0))
-    return [optimize.brentq(lambda r: force.at(np.array([r]))[0], r[i], r[i + 1]) for i in rising]
-
-
-class Banded:
-    """A matrix assembled from a chain of elements, in LAPACK's band storage with room for pivoting."""
-
-    def __init__(self, band: Array) -> None:
-        self.band = band
-        self.width = (len(band) - 1) // 3
-        self.pivots: Array | None = None
-
-    @classmethod
-    def of(cls, elements: Array, shared: int = 1) -> "Banded":
-        """Each element's matrix overlaps the next in `shared` unknowns."""
-        count, size, _ = elements.shape
-        stride = size - shared
-        matrix = cls(np.zeros((3 * size - 2, count * stride + shared), order="F"))
-        down, across = matrix.band.strides
-        blocks = np.lib.stride_tricks.as_strided(
-            matrix.band[2 * matrix.width :], elements.shape, (stride * across, down, across - down)
-        )
-        blocks[::2] += elements[::2]  # every other element, since neighbours overlap
-        blocks[1::2] += elements[1::2]
-        return matrix
-
-    def fix(self, unknowns: Array | list[int]) -> None:
-        """Make the equations of these unknowns read x = load."""
-        for row in unknowns:
-            columns = np.arange(max(row - self.width, 0), min(row + self.width + 1, self.band.shape[1]))
-            self.band[2 * self.width + row - columns, columns] = columns == row
-
-    def solve(self, load: Array) -> Array:
-        """The first call factors the matrix, in place."""
-        if self.pivots is None:
-            self.band, self.pivots, _ = lapack.dgbtrf(self.band, self.width, self.width, overwrite_ab=True)
-        solution: Array = lapack.dgbtrs(self.band, self.width, self.width, load, self.pivots)[0]
-        if not np.isfinite(solution).all():
-            raise ConvergenceError("the equation for the links is singular to round-off: lower epsilon")
-        return solution

@@ -18,8 +18,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from linkfield.kinetic.banded import Banded
 from linkfield.kinetic.closures import Closure
-from linkfield.kinetic.radial import Banded, Mesh
+from linkfield.kinetic.radial import Mesh
 from linkfield.model.potential import Array
 
 _SAMPLES = 8  # of f for each harmonic of φ. Products need three times as many harmonics, free of aliasing.
@@ -37,7 +38,7 @@ ODD = Symmetry(-1)
 
 
 class Balance:
-    """The balance of forces at D, for the harmonics `phi` (1, 2, ...) of a pattern with `clusters` periods."""
+    """The balance of forces at D, for the harmonics `phi` (1, 2, ...) of a row of `clusters`."""
 
     def __init__(self, mesh: Mesh, closure: Closure, clusters: int, phi: Array, D: float) -> None:
         self.mesh = mesh
@@ -74,7 +75,7 @@ class Balance:
         """Whether no real eigenvalue has passed through 0, for perturbations of any symmetry.
 
         An eigenvalue of the dynamics is 0 exactly when one of the balance's Jacobian is. That Jacobian is the
-        identity less a compact part, and in the macro limit the state is stable when its spectrum is positive.
+        identity less a compact part, and in the macro limit stability means that its spectrum is positive.
         """
         w = self.solution.w
         if np.linalg.eigvals(self.solution.jacobian).real.min() <= 0:
@@ -154,7 +155,7 @@ class _Links:
         return self.balance.closure.life * self.balance.D * self.q_j**2 / 2
 
     def _fixed(self) -> list[int]:
-        """At r = L the two ends are opposite, and X is known only up to L: there the box's odd modes vanish."""
+        """At r = L the ends are opposite, and X is known only up to L. So the box's odd modes vanish."""
         modes = np.rint(self.q_j * self.mesh.model.L / math.pi)
         return [(self.mesh.size - 1) * len(modes) + int(j) for j in np.flatnonzero(modes % 2)]
 

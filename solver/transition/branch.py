@@ -46,7 +46,7 @@ class KineticBranch(Branch):
         return str(self.settings["closure"])
 
     def state(self, D: float, cells: int = 100) -> KineticState:
-        """The steady state at D, on the grid of `evolve_kinetic`. Of several, it is the furthest from onset."""
+        """The steady state at D, on the grid of `evolve_kinetic`. Of several, the furthest from onset."""
         D, cells = number("D", D), count("cells", cells, least=2)
         require_memory("cells", cells, 6 * cells**2)
         passed = np.flatnonzero((self.D[:-1] - D) * (self.D[1:] - D) <= 0)

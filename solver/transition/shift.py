@@ -17,7 +17,8 @@ from scipy import optimize, special
 
 from linkfield.errors import choice, number
 from linkfield.kinetic.closures import OWN_PULL, require_links
-from linkfield.kinetic.radial import Mesh, link_force
+from linkfield.kinetic.force import link_force
+from linkfield.kinetic.radial import Mesh
 from linkfield.model import Model
 from linkfield.runs.results import Result
 from linkfield.transition.onset import onset
@@ -103,8 +104,10 @@ def _on_sphere(model: Model, D_c: float, q: float, own_pull: float) -> float | N
     if model.dim == 1 and R == model.L:  # every pair is in range, so there is no layer
         return 0.0
     far, near, beyond = link_force(model).at(R * (1 + _NUDGE * np.array([-2, -1, 1])))
-    slope, curvature = (near + beyond) / 2, (beyond - near) / (2 * _NUDGE * R)
-    if abs(beyond - 3 * near + 2 * far) > math.sqrt(_NUDGE) * max(abs(near), abs(beyond), R * abs(curvature)):
+    slope = (near + beyond) / 2
+    curvature = (beyond - near) / (2 * _NUDGE * R)
+    size = max(abs(near), abs(beyond), abs(near - far) / _NUDGE)
+    if abs(beyond - 3 * near + 2 * far) > math.sqrt(_NUDGE) * size:  # U' jumps
         return None
     if model.dim == 1:
         area, along, across = 2.0, 1 + math.cos(z), math.sin(z) / q

@@ -30,3 +30,18 @@ def test_bad_input_is_one_line(cli, tmp_path):
     for words in (["--dim", 2], ["--links", "x"], ["--links", tmp_path / "macro.nc"], ["--links", "no.nc"]):
         status, out, err = cli(*SMALL, *words)
         assert (status, out, err.count("\n")) == (2, "", 1)
+
+
+def test_closure_and_epsilon_reach_each_solver(cli):
+    run = json.loads(cli(*SMALL, "--t-end", 0, "--closure", "pair", "--json")[1])
+    assert run["settings"]["closure"] == "pair"
+    found = json.loads(cli("onset", "--epsilon", "1/8", "--closure", "mean", "--json")[1])
+    assert found["D_c"] == lf.onset(lf.Model(), 0.125, "mean").D_c
+    status, out, _ = cli("branch", "--epsilon", 0.3, "--R", 2, "--D-min", 0.45, "--step", 0.5)
+    assert (status, out.split()[:2], out.split()[4]) == (0, ["D", "Q"], "stable")
+
+
+def test_onset_finds_the_epsilon_for_an_error(cli):
+    found = json.loads(cli("onset", "--within", 0.05, "--json")[1])
+    assert lf.onset(lf.Model(), found["epsilon"]).D_c / found["D_c"] == pytest.approx(0.95, abs=1e-5)
+    assert cli("onset", "--within", 0.05, "--epsilon", 0.1)[0] == 2

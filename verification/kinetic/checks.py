@@ -1,9 +1,9 @@
-"""The tasks of the `kinetic` group."""
+"""`evolve_kinetic` against exact solutions, its promises, the macro limit and the particles."""
 
 import warnings
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -13,25 +13,16 @@ import linkfield as lf
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.kinetic.exact import ManufacturedKinetic, resting_links
+from linkfield.verification.kinetic.measuring import quantiles, relaxation
+from linkfield.verification.kinetic.studies import OTHER, Cluster, predict
 from linkfield.verification.suite.falsify import for_all_of
-from linkfield.verification.suite.runner import Task
-from linkfield.verification.suite.verdicts import Check, at_least, at_most, close
+from linkfield.verification.suite.verdicts import Check, at_least, at_most, close, erratum
 
 MODEL = Model(L=2.0, R=0.83, ell=0.25, D=0.12, kappa=1.5, nu_f=2.6, nu_d=1.3)  # R falls inside a cell
-CLUSTER, DURATION = Model(D=0.05), 6.0  # for the comparison with particles
-
-
-def tasks() -> dict[str, Task]:
-    return {
-        "manufactured, springs": partial(manufactured, None),
-        "manufactured, another potential": partial(manufactured, "-cos(2*r)/2"),
-        "resting links": resting,
-        "stretched links break": breaking,
-        "macro limit": macro_limit,
-        "links of a macro result": macro_links,
-        "properties": properties,
-        "particles": particles,
-    }
+_LINKS = {  # U and U' for each potential
+    None: (lambda r: 0.75 * (r - 0.25) ** 2, lambda r: 1.5 * (r - 0.25)),
+    "-cos(2*r)/2": (lambda r: -np.cos(2 * r) / 2, lambda r: np.sin(2 * r)),
+}
 
 
 def _second_order(name: str, h: Sequence[float], error: Sequence[float], cap: float) -> list[Check]:
@@ -43,28 +34,46 @@ def _second_order(name: str, h: Sequence[float], error: Sequence[float], cap: fl
     ]
 
 
-def manufactured(potential: str | None) -> list[Check]:
-    model, epsilon, t = MODEL.replace(potential=potential), 0.7, 1.0
-    slope: Callable[[Array], Array] = (lambda r: np.sin(2 * r)) if potential else (lambda r: 1.5 * (r - 0.25))
-    exact, sizes, errors = ManufacturedKinetic(model, epsilon, slope), (24, 47, 72), []
+def manufactured(potential: str | None, closure: str) -> list[Check]:
+    model = MODEL.replace(potential=potential)
+    epsilon, t = 0.7, 1.0
+    sizes = 24, 47, 72
+    if closure == "pair":  # exp(-U/D) must be resolved, and the error depends on where R cuts its cell
+        model = model.replace(D=0.5, R=0.75)
+        sizes = 24, 40, 72
+    exact = ManufacturedKinetic(
+        model, epsilon, *_LINKS[potential], own_pull=1.0 if closure == "pair" else 0.0
+    )
+    errors: dict[str, list[float]] = {"f": [], "h": []}
     for cells in sizes:
-        start = {"initial": partial(exact.density, t=0.0), "links": lambda x, y: exact.links(x, y, 0.0)}
-        sources = {"source": exact.source, "link_source": exact.link_source}
-        run = lf.evolve_kinetic(model, epsilon, cells, t_end=t, rtol=1e-5, **start, **sources)
+        run = lf.evolve_kinetic(
+            model,
+            epsilon,
+            cells,
+            partial(exact.density, t=0.0),
+            t,
+            closure=closure,
+            links=partial(exact.links, t=0.0),
+            rtol=1e-5,
+            source=exact.source,
+            link_source=exact.link_source,
+        )
         f, h = exact.density(run.x, t), exact.links(run.x[:, None], run.x, t)
-        errors.append([np.abs(run.density - f).sum() / f.sum(), np.abs(run.link_density - h).sum() / h.sum()])
-    name, dx = f"manufactured, {potential or 'springs'}", [2 * model.L / cells for cells in sizes]
+        errors["f"].append(np.abs(run.density - f).sum() / f.sum())
+        errors["h"].append(np.abs(run.link_density - h).sum() / h.sum())
+    name = f"manufactured, {closure} closure, {potential or 'springs'}"
+    dx = [2 * model.L / cells for cells in sizes]
     return [
-        check
-        for part, error in zip("fh", zip(*errors, strict=True), strict=True)
-        for check in _second_order(f"{name}, {part}", dx, error, 2e-3)
+        check for part, error in errors.items() for check in _second_order(f"{name}, {part}", dx, error, 2e-3)
     ]
 
 
 def resting() -> list[Check]:
     """Links form among uniform particles. Their count and their final lengths have closed forms."""
-    model, epsilon = MODEL.replace(kappa=0.3), 0.6
-    run, r = lf.evolve_kinetic(model, epsilon, 100, "1", 6.0, links=0), np.linspace(0, model.L, 41)
+    model = MODEL.replace(kappa=0.3)
+    epsilon = 0.6
+    run = lf.evolve_kinetic(model, epsilon, 100, "1", 6.0, links=0)
+    r = np.linspace(0, model.L, 41)
     full = model.nu_f / model.nu_d * model.R / (2 * model.L)
     count = run.history.link_count / full + np.expm1(-model.nu_d / epsilon**2 * run.history.t)
     lengths = run.link_lengths(r) * model.R - resting_links(model, epsilon, r)[0]
@@ -83,30 +92,40 @@ def breaking() -> list[Check]:
     return [at_least("least link density, just after stretched links break", least, 0, note="exact")]
 
 
-def macro_limit() -> list[Check]:
+def macro_limit(closure: str) -> list[Check]:
     """The steps are far longer than ε², and must still find the departure of that order."""
-    problem = {"cells": 40, "initial": "2 + cos(pi*x/L) + sin(2*pi*x/L)/2", "t_end": 5.0}
-    macro, epsilons = lf.evolve(MODEL, **problem, rtol=1e-10), (0.04, 0.02, 0.01)
-    runs = [lf.evolve_kinetic(MODEL, epsilon, **problem, rtol=1e-8) for epsilon in (*epsilons, 1e-8)]
+    problem: dict[str, Any] = {"cells": 40, "initial": "2 + cos(pi*x/L) + sin(2*pi*x/L)/2", "t_end": 5.0}
+    macro = lf.evolve(MODEL, **problem, rtol=1e-10)
+    epsilons = 0.04, 0.02, 0.01
+    runs = [
+        lf.evolve_kinetic(MODEL, epsilon, **problem, closure=closure, rtol=1e-8)
+        for epsilon in (*epsilons, 1e-8)
+    ]
     checks = []
     for name, limit in (("density", macro.density), ("link_density", macro.link_density())):
         *error, last = (np.abs(getattr(run, name) - limit).max() / limit.max() for run in runs)
-        checks += _second_order(f"{name} as ε → 0", epsilons, error, 3e-3)
-        checks.append(at_most(f"{name} at ε = 1e-8", last, 2e-6, note="200 steps, at 1e-8 each"))
+        checks += _second_order(f"{closure} closure: {name} as ε → 0", epsilons, error, 3e-3)
+        checks.append(
+            at_most(f"{closure} closure: {name} at ε = 1e-8", last, 2e-6, note="200 steps, at 1e-8 each")
+        )
     return checks
 
 
 def macro_links() -> list[Check]:
     """For f ∝ 1 + a cos(qx), pairs a distance r apart have the weight 1 + (a²/2) <cos(q r cos θ)>."""
-    checks, q, r = [], np.pi / MODEL.L, 0.6
+    checks = []
+    q = np.pi / MODEL.L
+    r = 0.6
     shells: dict[int, Callable[[float], Any]] = {
         1: lambda r: 2 + 0.64 * np.cos(q * r),
         2: lambda r: np.pi * r * (2 + 0.64 * special.j0(q * r)),
     }
     for dim, shell in shells.items():
-        model, pairs = MODEL.replace(dim=dim), integrate.quad(shell, 0, MODEL.R)[0]
+        model = MODEL.replace(dim=dim)
+        pairs = integrate.quad(shell, 0, MODEL.R)[0]
         run = lf.evolve(model, 30, "1 + 0.8*cos(pi*x/L + 1)", t_end=0)
-        count, total = pairs / model.volume, run.link_density().mean() * model.volume**2 / 2  # nu_f/nu_d = 2
+        count = pairs / model.volume  # nu_f/nu_d = 2
+        total = run.link_density().mean() * model.volume**2 / 2
         checks += [
             close(f"macro link count, {dim}D", run.link_count, count, rtol=1e-13, note="round-off"),
             close(
@@ -125,18 +144,21 @@ def macro_links() -> list[Check]:
 
 def _pairs_in_range(model: Model, f: Array) -> float:
     """∬ f f χ for a density that is constant on each cell, from its running integral."""
-    edges, x = np.linspace(0, 6 * model.L, 3 * len(f) + 1), (np.arange(400 * len(f)) + 0.5) / (400 * len(f))
+    edges = np.linspace(0, 6 * model.L, 3 * len(f) + 1)  # of three periods
     mass = partial(np.interp, xp=edges, fp=np.append(0, np.tile(f, 3).cumsum()) * edges[1])
-    x = 2 * model.L * (1 + x)
+    x = 2 * model.L * (1 + (np.arange(400 * len(f)) + 0.5) / (400 * len(f)))
     return float(np.mean(np.repeat(f, 400) * (mass(x + model.R) - mass(x - model.R))) * 2 * model.L)
 
 
-def _defects(model: Model, epsilon: float, shape: list[float], links: float | None, t_end: float) -> Any:
+def _defects(
+    model: Model, epsilon: float, shape: list[float], links: float | None, t_end: float, closure: str
+) -> dict[str, float]:
     f = np.array(shape) / np.mean(shape) / (2 * model.L)
     with warnings.catch_warnings(action="ignore", category=lf.ResolutionWarning):
         given = None if links is None else links * np.outer(f, f)
-        run = lf.evolve_kinetic(model, epsilon, None, f, t_end, links=given, rtol=1e-4)
-    history, h, life = run.history, run.link_density, epsilon**2 / model.nu_d
+        run = lf.evolve_kinetic(model, epsilon, None, f, t_end, closure=closure, links=given, rtol=1e-4)
+    history, h = run.history, run.link_density
+    life = epsilon**2 / model.nu_d
     last_step = history.t[-1] - history.t[-2]
     growth = np.polyfit((history.t[-4:] - run.t) / last_step, history.link_count[-4:], 3)[2] / last_step
     resting = model.nu_f / model.nu_d / 2 * _pairs_in_range(model, run.density)
@@ -176,53 +198,42 @@ def properties() -> list[Check]:
         shape=st.lists(cell, min_size=2, max_size=24).filter(any),
         links=st.sampled_from([None, 0.0, 0.7]),
         t_end=decades(-1, 1),
+        closure=st.sampled_from(["pair", "mean"]),
     )
 
 
-class Comparison(NamedTuple):
-    """Q in each model, and the standard error of the particles' mean."""
-
-    macro: float
-    kinetic: float
-    particles: float
-    error: float
-
-    @property
-    def explained(self) -> float:
-        """The particles' departure from the macro model, over that of the kinetic model."""
-        return (self.particles - self.macro) / (self.kinetic - self.macro)
-
-
-def cluster(n: int) -> Array:
-    """Positions at the quantiles of exp(2 cos(pi x/L)): a start without noise."""
-    x = np.linspace(-CLUSTER.L, CLUSTER.L, 2001)
-    mass = integrate.cumulative_trapezoid(np.exp(2 * np.cos(np.pi * x / CLUSTER.L)), initial=0)
-    return np.asarray(np.interp((np.arange(n) + 0.5) / n, mass / mass[-1], x))
-
-
-@cache
-def continuum(epsilon: float) -> tuple[float, float]:
-    """That cluster's final Q in the macro and the kinetic model. Only kappa nu_f/nu_d enters either."""
-    problem = {"cells": 160, "initial": "exp(2*cos(pi*x/L))", "t_end": DURATION}
-    return lf.evolve(CLUSTER, **problem).Q, lf.evolve_kinetic(CLUSTER, epsilon, **problem, rtol=1e-4).Q
-
-
-def compare_with_particles(epsilon: float, ratio: float, n: int, runs: int) -> Comparison:
-    """Let the cluster relax in all three models, with `ratio` times more links, each that much weaker."""
-    model, dt = CLUSTER.replace(kappa=CLUSTER.kappa / ratio, nu_f=ratio), min(0.05, epsilon**2 / 10)
-    start = {"initial": cluster(n)[:, None], "link_fraction": "equilibrium"}
-    mean = lf.ensemble(model, runs, DURATION, n=n, epsilon=epsilon, dt=dt, **start)
-    return Comparison(*continuum(epsilon), mean.Q[0], mean.Q_error[0])
-
-
 def particles() -> list[Check]:
-    weak, strong = compare_with_particles(0.35, 100, 20_000, 2), compare_with_particles(0.5, 1, 8000, 3)
-    gap = (weak.kinetic - weak.macro) / weak.error
-    closure = "the closure and finite nu_f, n and dt take about 0.13, and three standard errors 0.12"
+    """Few strong links. The paper's closure departs from the macro model in the wrong direction."""
+    cluster = Cluster(OTHER, 1.5, 0.6, times=(4.0,))
+    epsilon = 0.7
+    bins = np.array([OTHER.R, OTHER.L])
+    x = quantiles(OTHER, cluster.shape, 10_000)
+    Q, stretched = relaxation(OTHER, epsilon, x, cluster.times, bins, runs=10, seed=0)
+    pair, mean = (predict(cluster, epsilon, closure, bins, cells=48) for closure in ("pair", "mean"))
+    macro = predict(cluster, 0.0, "", bins, cells=48)
+    four = "four standard errors"
     return [
-        at_least("kinetic Q less macro Q, in standard errors", gap, 10, note="the models visibly differ"),
+        close("pair closure: Q of the particles", Q.value[0], pair.Q[0], atol=4 * Q.error[0], note=four),
         close(
-            "many weak links: share of that gap in the particles", weak.explained, 1, atol=0.25, note=closure
+            "pair closure: the particles' links beyond R",
+            stretched.value[0],
+            pair.lengths[0],
+            atol=4 * stretched.error[0],
+            note=four,
         ),
-        at_most("few strong links: share of that gap", strong.explained, 0, note="the closure fails here"),
+        at_least(
+            "macro Q less the particles', in standard errors",
+            (macro.Q[0] - Q.value[0]) / Q.error[0],
+            10,
+            note="links of finite life weaken the cluster",
+        ),
+        erratum(
+            at_least(
+                "paper's closure: its Q less the macro Q, in standard errors",
+                (mean.Q[0] - macro.Q[0]) / Q.error[0],
+                10,
+                note="it strengthens the cluster",
+            ),
+            "the kinetic model is the particles' limit of large N",
+        ),
     ]

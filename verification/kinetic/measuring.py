@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy import integrate
 
 import linkfield as lf
@@ -162,3 +162,44 @@ def _zero(D: Array, rates: Estimate) -> Estimate:
     share = rates.value[0] / fall
     error = np.hypot((1 - share) * rates.error[0], share * rates.error[1]) / abs(fall)
     return Estimate(D[0] + share * (D[1] - D[0]), error * (D[1] - D[0]))
+
+
+def particles_from(
+    model: Model, density: Array, link_density: Array, n: int, rng: np.random.Generator
+) -> tuple[Array, NDArray[np.int64]]:
+    """Positions at the quantiles of a density on cells, and links between them drawn from h."""
+    cells = len(density)
+    edges = np.linspace(-model.L, model.L, cells + 1)
+    below = np.append(0, density.cumsum() / density.sum())
+    x = np.interp((np.arange(n) + 0.5) / n, below, edges)
+    count = rng.poisson(n / 2 * link_density.mean() * model.volume**2)
+    pairs = rng.choice(cells**2, count, p=link_density.ravel() / link_density.sum())
+    ends = np.column_stack(divmod(pairs, cells))
+    ranks = below[ends] + rng.random(ends.shape) * np.diff(below)[ends]
+    links = np.unique(np.sort(np.minimum(n * ranks, n - 1).astype(np.int64)), axis=0)
+    return x[:, None], links[links[:, 0] != links[:, 1]]
+
+
+class Stay(NamedTuple):
+    """The size of a test of a steady state. `dt` is the longer step."""
+
+    n: int
+    time: float
+    dt: float
+    runs: int
+
+
+def late_Q(
+    model: Model, epsilon: float, density: Array, link_density: Array, size: Stay, seed: int
+) -> Estimate:
+    """The mean of Q over the second half of the time, for particles that start with these densities."""
+    rng = np.random.default_rng(seed)
+
+    def one_run(dt: float) -> float:
+        positions, links = particles_from(model, density, link_density, size.n, rng)
+        run = lf.simulate(
+            model, None, epsilon, size.time, dt, int(rng.integers(2**62)), positions, links=links
+        )
+        return float(run.history.Q[run.history.t >= size.time / 2].mean())
+
+    return extrapolated(*(mean_of([one_run(dt) for _ in range(size.runs)]) for dt in (size.dt, size.dt / 2)))

@@ -106,9 +106,14 @@ def closure_tasks(effort: float, quick: bool) -> list[Task]:
         return [partial(_transient, *cases[2], n=500, runs=2, cells=24, seed=0)]
     runs = max(2, round(16 * effort))
     return [
-        partial(_transient, *case, n=50_000, runs=runs, cells=200, seed=seed)
-        for seed, case in enumerate(cases)
+        partial(_transient, cluster, epsilon, _particles(cluster.model, 50_000), runs, cells=200, seed=seed)
+        for seed, (cluster, epsilon) in enumerate(cases)
     ]
+
+
+def _particles(model: Model, usual: int) -> int:
+    """Fewer where each has many links, since the work grows with those."""
+    return usual // 4 if model.nu_f > 5 * model.nu_d else usual
 
 
 def _threshold(model: Model, epsilon: float, size: measuring.Seeding, seed: int) -> Tables:
@@ -126,22 +131,79 @@ def threshold_tasks(effort: float, quick: bool) -> list[Task]:
     plane = Model(dim=2, L=2.5, R=1.2, ell=0.2, kappa=1.0, nu_f=3.75, nu_d=1.25)
     cases = [
         *((Model(ell=ell), epsilon, 0.5) for ell in (0.3, 0.4725) for epsilon in (1 / 12, 1 / 6)),
-        (Model(), 0.5, 0.3),
-        (Model(), 1.0, 0.3),
-        (with_ratio(OTHER, 0.3), 0.25, 0.3),
-        (OTHER, 0.5, 0.3),
-        (with_ratio(OTHER, 10), 0.5, 0.3),
-        (with_ratio(OTHER, 10), 1.0, 0.3),
-        (paper, 0.1, 0.3),
         (paper, 0.2, 0.3),
         (plane, 0.25, 0.3),
+        (with_ratio(OTHER, 0.3), 0.25, 0.3),
+        (with_ratio(OTHER, 10), 0.5, 0.3),
+        (OTHER, 0.5, 0.3),
+        (OTHER, 1.0, 0.3),
         (plane, 0.5, 0.3),
+        (with_ratio(OTHER, 10), 1.0, 0.3),
+        (paper, 0.1, 0.3),
     ]
     if quick:
         return [partial(_threshold, Model(), 0.5, measuring.Seeding(0.5, 2000, 2, 2), 0)]
     tasks: list[Task] = []
     for seed, (model, epsilon, ripple) in enumerate(cases):
-        n = 25_000 if model.nu_f > 5 * model.nu_d else 100_000  # the work grows with the links
+        n = _particles(model, 60_000)
         size = measuring.Seeding(ripple, n, samples=20, runs=max(2, round(10 * effort)))
         tasks.append(partial(_threshold, model, epsilon, size, seed))
+    return tasks
+
+
+class Held(NamedTuple):
+    """Particles at D = share × D_c. They start on the "predicted" state or, as a control, the "macro"."""
+
+    share: float
+    n: int = 2000
+    runs: int = 4
+    start: str = "predicted"
+
+
+_HELD_STEP = 0.005  # it raises D_c by about 5e-4 at any epsilon, and Q answers that almost linearly
+_HELD_CELLS = 600  # on which the first positions and links are laid out
+# By ell: the time of a run, the points of every branch, and the further ones at epsilon = 1/8.
+_HELD = {
+    0.3: (120.0, [Held(0.85), Held(1.0), Held(1.08)], [Held(1.08, start="macro"), Held(1.08, 250, 16)]),
+    0.4725: (400.0, [Held(0.55), Held(0.8)], [Held(0.8, start="macro"), Held(0.8, 250, 16)]),
+}
+
+
+def _held(model: Model, epsilon: float, points: list[Held], time: float, step: float, seed: int) -> Tables:
+    D_c = lf.onset(model, epsilon).D_c or 0.0
+    branch = lf.branch(model, 0.9 * D_c * min(point.share for point in points), step=step, epsilon=epsilon)
+    assert isinstance(branch, lf.KineticBranch)
+    label = {"ell": model.ell, "epsilon": epsilon}
+    curve = zip(branch.D, branch.Q, branch.stable, strict=True)
+    tables: Tables = {
+        "transition_kinetic": [{**label, "D": D, "Q": Q, "stable": int(stable)} for D, Q, stable in curve],
+        "transition_held": [],
+    }
+    for i, point in enumerate(points):
+        here = model.replace(D=point.share * D_c)
+        state = branch.state(here.D, _HELD_CELLS)
+        macro = lf.steady_state(here, state.density)
+        densities = state.density, state.link_density
+        if point.start == "macro":
+            sampled = lf.evolve(here, _HELD_CELLS, macro.cell_averages(_HELD_CELLS), t_end=0)
+            densities = sampled.density, sampled.link_density()
+        size = measuring.Stay(point.n, time, _HELD_STEP, point.runs)
+        Q = measuring.late_Q(here, epsilon, *densities, size, seed + i)
+        row = {**label, "D": here.D, "n": point.n, "runs": point.runs, "start": point.start, "time": time}
+        row |= {"Q": Q.value, "Q_error": Q.error, "Q_pair": state.Q, "Q_macro": macro.Q}
+        tables["transition_held"].append(row)
+    return tables
+
+
+def held_tasks(effort: float, quick: bool) -> list[Task]:
+    """The predicted branch for each epsilon, and particles that start on it."""
+    if quick:
+        return [partial(_held, Model(ell=0.4725), 1 / 8, [Held(0.9, 200, 2)], 1.0, 0.3, 0)]
+    tasks: list[Task] = []
+    for ell, (time, points, further) in _HELD.items():
+        for epsilon in (1 / 6, 1 / 8, 1 / 12):
+            chosen = points + further if epsilon == 1 / 8 else points
+            tasks.append(
+                partial(_held, Model(ell=ell), epsilon, chosen, effort * time, 0.1, 100 * len(tasks))
+            )
     return tasks

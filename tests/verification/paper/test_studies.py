@@ -6,6 +6,8 @@ import pytest
 from linkfield.verification import stored_study
 from linkfield.verification.paper import studies
 
+SAME_ROWS = "transition", "transition_points", "profiles", "profiles_Q", "2d", "2d_Q"  # quick or not
+
 
 def test_a_crossing_is_interpolated_in_the_order_of_the_sweep():
     points = (4, 0.02, 0.03), (3, 0.06, 0.04), (2, 0.14, 0.03), (1, 0.05, 0.0)
@@ -23,7 +25,8 @@ def test_a_quick_study_has_the_form_of_the_stored_one(name, cli, tmp_path):
     for table, rows in stored_study(name).items():
         lines = (tmp_path / "tables" / f"particles_{table}.csv").read_text().splitlines()
         assert list(found[table][0]) == list(rows[0]) == lines[0].split(",")
-        assert len(found[table]) == len(lines) - 1 == len(rows) or table == "transition_macro"
+        assert len(found[table]) == len(lines) - 1
+        assert len(found[table]) == len(rows) or table not in SAME_ROWS
 
 
 def test_the_stored_points_follow_from_the_stored_curves():

@@ -7,7 +7,7 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.plotting import panels, style
-from linkfield.verification.paper.studies import Row, Tables
+from linkfield.verification.kinetic.studies import Row, Tables
 
 _PAPER_N = 1000
 

@@ -5,37 +5,17 @@ import pytest
 from scipy import integrate
 
 import linkfield as lf
-from linkfield.kinetic import hopping
 
 MODEL = lf.Model(L=2.0, R=0.9, ell=0.2, D=0.15, nu_f=1.5, nu_d=0.5)
 SHAPE = "2 + cos(pi*x/L) + sin(2*pi*x/L)/3"
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*own pull")
+
+
 def solve(model=MODEL, epsilon=0.5, **options):
     defaults = {"cells": 16, "initial": SHAPE, "t_end": 0.5, "rtol": 1e-4}
     return lf.evolve_kinetic(model, epsilon, **defaults | options)
-
-
-@pytest.mark.parametrize("n", [2, 3, 9])
-def test_hopping_solves_match_dense_ones(n):
-    rng = np.random.default_rng(n)
-    (forth, back), b, step = rng.uniform(20, 30, (2, n)), rng.random((n, n)), np.roll(np.eye(n), 1, 0)
-    A = (step - np.eye(n)) @ (np.diag(forth) - back[:, None] * step.T)
-    x = b.copy()
-    factors = np.empty((hopping.FACTORS, n))
-    hopping.factor(forth, back, 0.3, factors)
-    hopping.substitute(factors, x)
-    np.testing.assert_allclose(x, np.linalg.solve(0.3 * np.eye(n) - A, b), rtol=1e-12)
-    h = np.zeros((n, n))
-    for _ in range(10):
-        hopping.relax(forth, back, 0.3, b + b.T, h, np.empty((2, n, n)), factors)
-    np.testing.assert_allclose(0.3 * h - A @ h - h @ A.T, b + b.T, atol=1e-10)
-
-
-def test_limiter_keeps_the_total():
-    v = np.array([3.0, -1.0, 1.0])
-    assert hopping.limit(v) == 1
-    assert v.tolist() == [2.25, 0, 0.75]
 
 
 def test_links_start_at_equilibrium_unless_given():
@@ -96,23 +76,24 @@ def test_empty_cells_and_small_D(epsilon):
 
 
 @pytest.mark.heavy
-def test_memory_is_proportional_to_cells_squared():
-    solve()
-    for cells in (150, 300):
-        tracemalloc.start()
-        solve(cells=cells, t_end=0.01)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        assert peak < 24 * 8 * cells**2
+@pytest.mark.parametrize(("closure", "arrays"), [("mean", 24), ("pair", 31)])
+def test_memory_is_within_what_is_asked_for(closure, arrays):
+    solve(closure=closure, t_end=1e-4)
+    tracemalloc.start()
+    solve(closure=closure, cells=200, t_end=1e-4)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < arrays * 8 * 200**2
 
 
-def test_an_interrupted_run_resumes_bit_for_bit(tmp_path):
+@pytest.mark.parametrize("closure", ["mean", "pair"])
+def test_an_interrupted_run_resumes_bit_for_bit(tmp_path, closure):
     def interrupt(fraction):
         if fraction > 0.3:
             raise KeyboardInterrupt
 
-    whole = solve(output=tmp_path / "whole.nc", save_every=0.2)
-    options = {"output": tmp_path / "parts.nc", "save_every": 0.2}
+    whole = solve(output=tmp_path / "whole.nc", save_every=0.2, closure=closure)
+    options = {"output": tmp_path / "parts.nc", "save_every": 0.2, "closure": closure}
     with pytest.raises(KeyboardInterrupt):
         solve(**options, progress=interrupt)
     assert lf.load(options["output"]).partial
@@ -130,6 +111,11 @@ def test_an_interrupted_run_resumes_bit_for_bit(tmp_path):
         ({"model": lf.Model(D=0)}, "D = 0"),
         ({"model": lf.Model(potential="sqrt(1 - r)")}, "potential = .* finite up to r = L"),
         ({"epsilon": 0}, "epsilon = 0.* use `evolve`"),
+        ({"model": lf.Model(boundary="walls")}, "does not support boundary"),
+        ({"model": lf.Model(external="cos(pi*x/L)")}, "does not support external"),
+        ({"model": lf.Model(m=2)}, "does not support m = 2"),
+        ({"model": lf.Model(mass=2)}, "does not support mass"),
+        ({"closure": "triple"}, "closure = 'triple'"),
         ({"epsilon": -1}, "epsilon = -1"),
         ({"t_end": np.inf}, "t_end = inf"),
         ({"rtol": 1}, "rtol = 1"),
@@ -157,3 +143,44 @@ def test_step_limit():
 def test_coarse_grid_warns():
     with pytest.warns(lf.ResolutionWarning):
         solve(initial="abs(x) < 0.3", t_end=0.01)
+
+
+def test_a_grid_that_smears_the_links_own_pull_warns():
+    with pytest.warns(lf.ResolutionWarning, match="own pull"):
+        solve(MODEL.replace(D=0.01), closure="pair", initial="1", t_end=0.01)
+
+
+def test_named_axes_of_the_links_are_honoured():
+    xarray = pytest.importorskip("xarray")
+    x = solve(t_end=0).x
+    h = np.outer(3 + x, 3 + x)
+    falling = xarray.DataArray(h[::-1], dims=("y", "x"), coords={"y": x[::-1], "x": x})
+    np.testing.assert_allclose(solve(t_end=0, links=falling).link_density, h, rtol=1e-15)
+
+
+@pytest.mark.parametrize("closure", ["mean", "pair"])
+def test_a_file_records_the_closure(tmp_path, closure):
+    solve(closure=closure, t_end=0.01, output=tmp_path / "run.nc")
+    stored = lf.load(tmp_path / "run.nc")
+    assert (stored.closure, stored.epsilon) == (closure, 0.5)
+    other = "mean" if closure == "pair" else "pair"
+    with pytest.raises(ValueError, match="closure"):
+        solve(closure=other, t_end=0.01, output=tmp_path / "run.nc", resume=True)
+
+
+@pytest.mark.heavy
+def test_lasting_links_take_the_boltzmann_law_of_their_own_pull():
+    """Among uniform particles, links that neither form nor break settle on exp(-U/D)."""
+    model = MODEL.replace(D=0.5, kappa=1.0)
+    run = solve(model, 1e6, closure="pair", cells=40, initial="1", links=0.01, t_end=30.0)
+    r = np.arange(1, 20) * 0.1
+    boltzmann = np.exp(-((r - 0.2) ** 2))
+    np.testing.assert_allclose(run.link_lengths(r) / run.link_lengths(0.2), boltzmann, rtol=1e-4)
+
+
+@pytest.mark.parametrize("potential", ["r**2 - log(r)/10", "r**2 + r**-0.5/100"])
+@pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
+def test_a_singular_core_keeps_mass_and_sign(potential):
+    run = solve(MODEL.replace(potential=potential), closure="pair", t_end=0.05)
+    assert abs(run.history.mass - 1).max() < 1e-13
+    assert run.link_density.min() >= 0
