@@ -44,6 +44,7 @@ PICTURES = {
     "overview": overview,
     "tutorial": lambda: lf.evolve(lf.Model(D=0.03)).plot(),
     "particles-transition": lambda: particles.transition(stored_study("transition"), "The stored study"),
+    "particles-closure": lambda: particles.closure(stored_study("closure")),
     "particles-profiles": lambda: particles.profiles(stored_study("profiles"), "The stored study"),
     "particles-2d": lambda: particles.plane(stored_study("2d")),
 }

@@ -1,15 +1,22 @@
 """The figures of the particle studies, drawn from their tables."""
 
+import math
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 import linkfield as lf
 from linkfield.plotting import panels, style
-from linkfield.verification.kinetic.studies import Row, Tables
+from linkfield.verification.kinetic.studies import OTHER, Row, Tables
 
 _PAPER_N = 1000
+_MODELS = (
+    ("macro", "macro", "black"),
+    ("mean", "the paper's closure", style.RED),
+    ("pair", "pair closure", style.BLUE),
+)
 
 
 def _split(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
@@ -18,6 +25,15 @@ def _split(rows: list[Row], *keys: str) -> dict[Any, list[Row]]:
     for row in rows:
         groups.setdefault(tuple(row[key] for key in keys) if keys[1:] else row[keys[0]], []).append(row)
     return groups
+
+
+def _where(rows: list[Row], **wanted: float | str) -> list[Row]:
+    """The rows with these values. A stored epsilon has only six digits."""
+
+    def matches(value: Any, other: float | str) -> bool:
+        return bool(value == other) if isinstance(other, str) else math.isclose(value, other, rel_tol=1e-5)
+
+    return [row for row in rows if all(matches(row[key], value) for key, value in wanted.items())]
 
 
 def _columns(rows: list[Row], *keys: str) -> list[Any]:
@@ -29,35 +45,75 @@ def _epsilon(value: float) -> str:
 
 
 def transition(tables: Tables, origin: str) -> Any:
-    """A column for each ell. Above, several epsilon at the paper's N; below, several N at epsilon = 0."""
-    sheet, places = style.layout(4)
-    macro = _split(tables["transition_macro"], "ell")
-    for column, (ell, rows) in enumerate(_split(tables["transition"], "ell").items()):
-        for axes, key, fixed, chosen in (
-            (places[column], "epsilon", f"N = {_PAPER_N}", _split(rows, "n")[_PAPER_N]),
-            (places[column + 2], "n", "ε = 0", _split(rows, "epsilon")[0]),
-        ):
-            D, Q, stable = _columns(macro[ell], "D", "Q", "stable")
+    """A column for each ell: particles started on the predicted branches, then sweeps by epsilon and by N."""
+    sheet, places = style.layout(6, 2)
+    sweeps = _split(tables["transition"], "ell")
+    for column, (ell, rows) in enumerate(sweeps.items()):
+        held, by_epsilon, by_n = places[column::2]
+        D, Q, stable = _columns(_where(tables["transition_macro"], ell=ell), "D", "Q", "stable")
+        for axes in held, by_epsilon, by_n:
             panels.uniform(axes, D[0], D.min(), max(row["D"] for row in rows), "black")
             panels.curve(axes, D, Q, stable, "black", "macro")
-            for (value, both), colour in zip(_split(chosen, key).items(), style.COLOURS, strict=False):
-                for direction, sweep in _split(both, "direction").items():
-                    up, label = direction == "up", _epsilon(value) if key == "epsilon" else f"N = {value}"
-                    axes.errorbar(
-                        *_columns(sweep, "D", "Q", "Q_error"), color=colour, linewidth=0.9, markersize=5,
-                        marker=">" if up else "<", mfc=colour if up else "white", label=label * up,
-                    )  # fmt: skip
             axes.set(ylabel="Q")
-            axes.set_title(f"ℓ = {ell}, {fixed}", size="medium")
+        linked = [row for row in _where(rows, n=_PAPER_N) if row["epsilon"]]
+        for (epsilon, both), colour in zip(_split(linked, "epsilon").items(), style.COLOURS, strict=False):
+            if branch := _where(tables["transition_kinetic"], ell=ell, epsilon=epsilon):
+                panels.curve(held, *_columns(branch, "D", "Q", "stable"), colour, _epsilon(epsilon))
+                panels.curve(by_epsilon, *_columns(branch, "D", "Q", "stable"), colour)
+            _held(held, _where(tables["transition_held"], ell=ell, epsilon=epsilon), colour)
+            _sweeps(by_epsilon, both, colour, _epsilon(epsilon), line="none")
+        limit = _split(_where(rows, epsilon=0), "n")
+        for (n, both), colour in zip(limit.items(), style.COLOURS[3:], strict=False):
+            _sweeps(by_n, both, colour, f"N = {n}", line="-")
+        titles = "started on the predicted state", f"sweeps, N = {_PAPER_N}", "sweeps, ε = 0"
+        for axes, title in zip((held, by_epsilon, by_n), titles, strict=True):
+            axes.set_title(f"ℓ = {ell}: {title}", size="medium")
             if column:
                 style.legend(axes, loc="upper left", bbox_to_anchor=(1, 1))
-    times = [row["time"] for row in tables["transition"]]
-    lasting = " to ".join(dict.fromkeys(f"{time:g}" for time in (min(times), max(times))))
     style.caption(
         sheet,
-        f"{origin}: a time of {lasting} at each D",
-        "▶ raising D from a cluster, ◁ lowering it from the uniform state. Both lag behind equilibrium",
+        f"{origin}: particles (points) over the branches of the pair closure and of the macro model",
+        "● N = 2000, □ N = 250, ◇ started on the macro state; ▶ raising D, ◁ lowering it",
     )
+    return sheet
+
+
+def _held(axes: Axes, rows: list[Row], colour: str) -> None:
+    for row in rows:
+        marker = "D" if row["start"] == "macro" else "s" if row["n"] < _PAPER_N else "o"
+        face = colour if marker == "o" else "white"
+        axes.errorbar(row["D"], row["Q"], row["Q_error"], fmt=marker, color=colour, mfc=face, markersize=5)
+
+
+def _sweeps(axes: Axes, both: list[Row], colour: str, label: str, line: str) -> None:
+    look: dict[str, Any] = {"color": colour, "linewidth": 0.9, "linestyle": line, "markersize": 5}
+    axes.errorbar(
+        *_columns(_where(both, direction="up"), "D", "Q", "Q_error"), marker=">", label=label, **look
+    )
+    axes.errorbar(
+        *_columns(_where(both, direction="down"), "D", "Q", "Q_error"), marker="<", mfc="white", **look
+    )
+
+
+def closure(tables: Tables) -> Any:
+    """A column for each nu_f/nu_d: the last Q against epsilon, and the lengths of links at epsilon = 1/2."""
+    box = {"L": OTHER.L, "R": OTHER.R}
+    ratios = _split(_where(tables["closure_Q"], **box, t=tables["closure_Q"][-1]["t"]), "nu_f")
+    sheet, places = style.layout(2 * len(ratios), len(ratios))
+    for column, (nu_f, rows) in enumerate(ratios.items()):
+        upper, lower = places[column :: len(ratios)]
+        lengths = _where(tables["closure_lengths"], **box, nu_f=nu_f, epsilon=0.5)
+        for name, label, colour in _MODELS:
+            epsilon, Q = _columns(rows, "epsilon", f"Q_{name}")
+            upper.plot([0, *epsilon], [rows[0]["Q_macro"], *Q], color=colour, label=label)
+            lower.plot(*_columns(lengths, "r", name), color=colour)
+        look: dict[str, Any] = {"fmt": "o", "color": style.BLUE, "mfc": "white", "markersize": 5}
+        upper.errorbar(*_columns(rows, "epsilon", "Q", "Q_error"), label="particles", **look)
+        lower.errorbar(*_columns(lengths, "r", "density", "density_error"), **look)
+        upper.set(xlabel="ε", ylabel=f"Q at t = {rows[0]['t']:g}", ylim=(0.13, 0.34))
+        upper.set_title(rf"$\nu_f/\nu_d$ = {nu_f / OTHER.nu_d:g}", size="medium")
+        lower.set(xlabel="length of a link, at ε = 1/2", ylabel="probability density")
+    style.legend(upper)
     return sheet
 
 
