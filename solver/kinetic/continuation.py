@@ -53,7 +53,7 @@ def _corrected(balance: Balance, normal: Array) -> tuple[Balance, Array]:
         loads = np.column_stack([np.append(-found.residual, 0), np.eye(len(normal))[-1]])
         change, tangent = np.linalg.solve(bordered, loads).T
         size = np.abs(change).max()
-        if size <= _CONVERGED * min(1, balance.phi @ balance.phi) + _ROUND_OFF:
+        if size <= _CONVERGED * min(1, float(balance.phi @ balance.phi)) + _ROUND_OFF:
             return balance, tangent
         if not size < min(last, 1):
             break

@@ -11,10 +11,11 @@ on this mesh has the same ones.
 
 import math
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
 from linkfield.errors import ConvergenceError
 from linkfield.kinetic.banded import Banded
@@ -22,6 +23,8 @@ from linkfield.kinetic.closures import Closure
 from linkfield.kinetic.force import link_force
 from linkfield.model import Model, piecewise
 from linkfield.model.potential import Array
+
+Indices: TypeAlias = NDArray[np.intp]
 
 _GRADING = 4.0  # the ratio of neighbouring elements in a layer
 _THINNEST = 1e-9  # of an element, over R. Thinner layers weigh less than that, and round-off would grow.
@@ -105,16 +108,18 @@ class Mesh:
 
     def resting(self, D: float, closure: Closure) -> Array:
         """The series of w."""
-        return Banded.of(self.transport(D, closure)).solve(self.load(1.0 * (self.r < self.model.R)))
+        return Banded.of(self.transport(D, closure)).solve(
+            self.load(np.where(self.r < self.model.R, 1.0, 0.0))
+        )
 
-    def rough(self, series: Array, tolerance: float) -> Array:
+    def rough(self, series: Array, tolerance: float) -> Indices:
         """The elements on which the last terms of a series, times the width over R, exceed the tolerance."""
         last_terms = np.abs(series[self.unknowns[:, -3:-1]]).reshape(len(self.r), -1).max(axis=1)
         width = np.diff(self.edges) / self.model.R
         misfit = np.where(width > 2 * _THINNEST, last_terms * np.minimum(width, 1), 0.0)
         return np.flatnonzero(misfit > max(tolerance, _WORST * misfit.max()))
 
-    def split(self, elements: Array) -> "Mesh":
+    def split(self, elements: Indices) -> "Mesh":
         """The mesh with these elements halved."""
         if len(self.r) + len(elements) > _MOST_ELEMENTS:
             raise ConvergenceError(
@@ -168,4 +173,4 @@ def _graded(model: Model, closure: Closure, D: float, end: float) -> Array:
     found = found[np.append(True, np.diff(found) > _THINNEST * R / 4)]
     found[np.abs(found - R).argmin()] = R
     found[-1] = end
-    return found
+    return np.asarray(found)

@@ -20,7 +20,7 @@ from scipy import fft
 
 from linkfield.kinetic.banded import Banded
 from linkfield.kinetic.closures import Closure
-from linkfield.kinetic.radial import Mesh
+from linkfield.kinetic.radial import Indices, Mesh
 from linkfield.model.potential import Array
 
 _SAMPLES = 8  # of f for each harmonic of φ. Products need three times as many harmonics, free of aliasing.
@@ -99,7 +99,7 @@ class Solution(NamedTuple):
     by_log_D: Array
 
 
-def harmonic(series: Array, n: Array) -> Array:
+def harmonic(series: Array, n: Indices) -> Array:
     """The coefficients n of an even series that is held from 0 up, along its last axis. The rest are 0."""
     padded = np.concatenate([series, np.zeros_like(series[..., :1])], axis=-1)
     return np.asarray(padded[..., np.minimum(np.abs(n), series.shape[-1])])
@@ -211,7 +211,7 @@ class _Links:
         """The change of the pull by each wave of φ, while w stays as it is."""
         balance, f = self.balance, self.balance.f
         values = harmonic(self.mesh.at_nodes(self.mesh.values, w), balance.signed)
-        by_f = np.einsum("enjk,enk->jk", self._leverage(balance.q * balance.signed), values)
+        by_f = np.einsum("enjk,enk->jk", self._leverage(balance.q * balance.signed.astype(float)), values)
         of_f = self.apart[self.moving]
         change = np.einsum("jn,jnk->jk", by_f, harmonic(f, of_f[..., None] - balance.signed))
         if self.symmetry == EVEN:  # f keeps its mass

@@ -75,7 +75,7 @@ def resting() -> list[Check]:
     run = lf.evolve_kinetic(model, epsilon, 100, "1", 6.0, links=0)
     r = np.linspace(0, model.L, 41)
     full = model.nu_f / model.nu_d * model.R / (2 * model.L)
-    count = run.history.link_count / full + np.expm1(-model.nu_d / epsilon**2 * run.history.t)
+    count = np.asarray(run.history.link_count) / full + np.expm1(-model.nu_d / epsilon**2 * run.history.t)
     lengths = run.link_lengths(r) * model.R - resting_links(model, epsilon, r)[0]
     return [
         at_most(
@@ -158,14 +158,15 @@ def _defects(
         given = None if links is None else links * np.outer(f, f)
         run = lf.evolve_kinetic(model, epsilon, None, f, t_end, closure=closure, links=given, rtol=1e-4)
     history, h = run.history, run.link_density
+    counts, masses, minima = map(np.asarray, (history.link_count, history.mass, history.min))
     life = epsilon**2 / model.nu_d
     last_step = history.t[-1] - history.t[-2]
-    growth = np.polyfit((history.t[-4:] - run.t) / last_step, history.link_count[-4:], 3)[2] / last_step
+    growth = np.polyfit((history.t[-4:] - run.t) / last_step, counts[-4:], 3)[2] / last_step
     resting = model.nu_f / model.nu_d / 2 * _pairs_in_range(model, run.density)
     imbalance = (life * growth - resting + run.link_count) / max(resting, run.link_count)
     return {
-        "change of mass": np.abs(history.mass - 1).max(),
-        "negative density": -history.min.min(),
+        "change of mass": np.abs(masses - 1).max(),
+        "negative density": -minima.min(),
         "negative link density": -h.min(),
         "asymmetry of the link density": np.abs(h - h.T).max(),
         "balance law of the link count": abs(imbalance),

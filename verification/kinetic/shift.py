@@ -44,7 +44,7 @@ def on_line() -> sp.Expr:
     """The 1D shift of D_c over τ (ν_f/ν_d)/(2L), in closed form."""
     kink = 2 * D * WAVE.subs(r, 0) * PSI.diff(r).subs(r, 0)  # half of the point term
     inside = sp.expand(TR8(sp.expand(_within(1).subs(mu, q))))
-    half_line = sum(_antiderivative(term) for term in inside.args)
+    half_line = sp.Add(*map(_antiderivative, inside.args))
     total = half_line.subs(r, R) - half_line.subs(r, 0) + (_on_rim() + kink).subs(mu, q)
     return sp.expand(2 * total / q**2)
 

@@ -58,8 +58,9 @@ def transition(tables: Tables, origin: str) -> Any:
         linked = [row for row in _where(rows, n=_PAPER_N) if row["epsilon"]]
         for (epsilon, both), colour in zip(_split(linked, "epsilon").items(), style.COLOURS, strict=False):
             if branch := _where(tables["transition_kinetic"], ell=ell, epsilon=epsilon):
-                panels.curve(held, *_columns(branch, "D", "Q", "stable"), colour, _epsilon(epsilon))
-                panels.curve(by_epsilon, *_columns(branch, "D", "Q", "stable"), colour)
+                D, Q, stable = _columns(branch, "D", "Q", "stable")
+                panels.curve(held, D, Q, stable, colour, _epsilon(epsilon))
+                panels.curve(by_epsilon, D, Q, stable, colour)
             _held(held, _where(tables["transition_held"], ell=ell, epsilon=epsilon), colour)
             _sweeps(by_epsilon, both, colour, _epsilon(epsilon), line="none")
         limit = _split(_where(rows, epsilon=0), "n")
