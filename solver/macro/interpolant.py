@@ -21,7 +21,7 @@ def has_vacuum(model: Model, f: Array) -> bool:
 
 
 def spline(model: Model, f: Array) -> Spline:
-    """The interpolant of finite volumes. At a free boundary or a jump, only straight lines do not overshoot."""
+    """The interpolant of finite volumes. At a free boundary or a jump, all but straight lines overshoot."""
     fourth = max(np.abs(np.diff(f, 4, axis)).max(initial=0) for axis in range(f.ndim))
     return Spline(model, f, 1 if has_vacuum(model, f) or fourth > _ROUGH * f.max() else DEGREE)
 

@@ -58,6 +58,7 @@ def saturation() -> list[Check]:
         run = lf.evolve(model, cells, partial(values, start), t, scheme="spectral", rtol=RTOL)
         error = np.abs(run.density - values(c, run.x)).max() / run.density.max()
         checks.append(at_most(f"spectral: against Galerkin at t = {t:g}", error, RTOL, note=ASKED))
+    assert run.history.mass is not None
     drift = np.abs(run.history.mass - 1).max()
     return [*checks, at_most("spectral: change of mass", drift, 2e-15, note="round-off of one transform")]
 

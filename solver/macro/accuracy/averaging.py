@@ -9,6 +9,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from linkfield.model import Model
 from linkfield.model.potential import Array
@@ -85,7 +86,12 @@ def _integrals(
 
 
 def _panels(
-    model: Model, function: Callable[..., Array], cells: int, owner: Array, corner: Array, size: float
+    model: Model,
+    function: Callable[..., Array],
+    cells: int,
+    owner: NDArray[np.intp],
+    corner: Array,
+    size: float,
 ) -> Array:
     """For each square panel, those integrals by Lobatto's rule."""
     dim, found = model.dim, []

@@ -22,6 +22,11 @@ class Goal(NamedTuple):
     source: Function | str | None
     accuracy: float
 
+    @property
+    def unseen(self) -> float:
+        """The error from V's transform. Every run has it alike, so no change between runs shows it."""
+        return 10 * self.model.link.accuracy
+
     def run(self, initial: Array, **options: Any) -> Evolution:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResolutionWarning)  # the error is measured instead
@@ -45,7 +50,10 @@ class Answer(NamedTuple):
 
 
 class OutOfEffortError(ConvergenceError):
-    """The next run would cost more than is left."""
+    """The next run would cost more than is left. The argument says what it is."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} would take more work than `effort` allows"
 
 
 @dataclass
@@ -56,4 +64,4 @@ class Budget:
 
     def require(self, work: float, purpose: str) -> None:
         if work > self.left:
-            raise OutOfEffortError(f"{purpose} would take more work than `effort` allows")
+            raise OutOfEffortError(purpose)

@@ -20,8 +20,9 @@ from linkfield.macro.spectral.fourier import regrid, to_modes, to_values
 from linkfield.model import grid
 from linkfield.model.potential import Array
 
-TIGHTER = 16.0  # each tolerance than the last
-SHARE = 0.5  # of the difference from the run before counts as error: enough if that run is three times worse
+TIGHTER = 12.0  # each tolerance than the last
+SHARE = 0.5  # of the change from the scout counts as error: enough if the scout is three times worse
+LATER_SHARE = 2.0  # more runs are needed where errors grow, and there round-off may make two equally bad
 ROUND_OFF = 2e-13  # the least error that is claimed, and the least tolerance
 
 # By dimension:
@@ -29,9 +30,12 @@ _SURVEYS = {1: (4096, 16384), 2: (96, 192, 512)}  # the grids on which data are 
 _LEAST = {1: 48, 2: 16}  # the scout's first grid
 _MOST = {1: 16384, 2: 512}
 
+_RESOLVED = 1e-12  # what a survey may miss of data, relative to their size, for the rounding in a formula
+_TAIL = 0.01  # or this share of rtol, on the finest survey
 _ROUGH_ENOUGH = 1e-6  # down to this accuracy, data that no survey resolves are cheaper by finite volumes
 _SYMBOL_CELLS = 64  # the scout takes its symbols from grids in steps of this, so that it needs few
 _WAVES = 12  # times L/R: the cells on which to look for unstable waves, down to a third of the links' range
+_JITTER = 1e-14  # in the scout's start, so that what amplifies round-off shows a hundredfold in the change
 _DEARER = 2.0  # each run than the last
 
 
@@ -44,22 +48,26 @@ class Survey(NamedTuple):
 
 
 def answers(goal: Goal, budget: Budget) -> Iterator[Answer]:
-    """None if the problem is not smooth. Raises ConvergenceError if it can go no further."""
-    rtol = max(min(goal.accuracy / 2, LOOSEST / TIGHTER), ROUND_OFF)
+    """There are none if the problem is not smooth. Raises ConvergenceError if it can go no further."""
+    rtol = max(min(goal.accuracy, LOOSEST / TIGHTER), ROUND_OFF)
     if (survey := _survey(goal, rtol)) is None:
         return
     allowance = budget.left
     before, steps = _scout(goal, survey, TIGHTER * rtol, budget)
     work = allowance - budget.left
+    share = SHARE
+    least = max(rtol / 2, ROUND_OFF, goal.unseen)  # unless errors grow, a run is ten times better than rtol
     while True:
         run = _run(goal, resolution.finer(len(before)), rtol, steps, _DEARER * work, budget)
-        cells, steps = len(run.x), run.stats["steps"]
+        steps = run.stats["steps"]
         work = _work(run.stats)
         budget.left -= work
-        yield Answer(run, _errors(goal, run.density, before, rtol), f"the spectral scheme on {cells} cells")
+        yield Answer(run, _errors(run, before, share, least), f"the spectral scheme on {len(run.x)} cells")
         if rtol < 2 * ROUND_OFF:
             raise ConvergenceError("round-off hides the rest")
-        before, rtol = run.density, max(rtol / TIGHTER, ROUND_OFF / TIGHTER)
+        before = run.density
+        rtol /= TIGHTER
+        share = LATER_SHARE
 
 
 def _survey(goal: Goal, rtol: float) -> Survey | None:
@@ -68,24 +76,26 @@ def _survey(goal: Goal, rtol: float) -> Survey | None:
     if model.walls or model.degenerate:
         return None
     for cells in _SURVEYS[model.dim]:
-        if not goal.initial(*grid.mesh(model, 8)).any() and not goal.initial(*grid.mesh(model, cells)).any():
-            return None  # too narrow to have been found yet
-        fields = [grid.density(model, cells, goal.initial), *goal.forcings(cells)]
+        shape = goal.initial(*grid.mesh(model, cells))
+        if shape.min() < 0 or not shape.any():  # finite volumes look closer, and refuse what is no density
+            return None
+        fields = [shape * (model.mass / model.volume / shape.mean()), *goal.forcings(cells)]
         lost = max(resolution.lost(field) / (np.abs(field).max() or 1) for field in fields)
-        if lost == 0:
+        if lost <= _RESOLVED:
             break
-    if lost > rtol / cells or (lost > 0 and goal.accuracy >= _ROUGH_ENOUGH):
+    if lost > _RESOLVED and (lost > _TAIL * rtol or goal.accuracy >= _ROUGH_ENOUGH):
         return None
-    for axis in range(2) if model.dim == 2 and goal.source is None else ():
-        if all((field == field.take([0], 1 - axis)).all() for field in fields):
-            initial, *forcings = (field.take(0, 1 - axis) for field in fields)
+    for axis in range(model.dim):
+        on_a_line = model.dim == 2 and all((field == field.take([0], 1 - axis)).all() for field in fields)
+        if on_a_line and goal.source is None:
+            initial, *forcings = (field[0] if axis else field[:, 0] for field in fields)
             return Survey(initial, forcings, axis)
     return Survey(fields[0], fields[1:], None)
 
 
 def _scout(goal: Goal, survey: Survey, rtol: float, budget: Budget) -> tuple[Array, int]:
     """The final density, on the grid that it came to need, and the steps to it."""
-    model, fine, dim = goal.model, len(survey.initial), survey.initial.ndim
+    model, dim = goal.model, survey.initial.ndim
 
     @cache
     def symbol(cells: int) -> Array:
@@ -103,8 +113,11 @@ def _scout(goal: Goal, survey: Survey, rtol: float, budget: Budget) -> tuple[Arr
         cells = resolution.holding(to_modes(field, dim), field.shape, course.allowed(np.abs(field)), cells)
     searched = min(max(cells, _WAVES * model.L / model.R), course.most) if model.interacts else cells
     cells = min(max(cells, resolution.growing(model, symbol(_rounded(searched)))), course.most)
-    at = course.start(regrid(to_modes(survey.initial, dim), dim, fine, cells), cells)
-    t, steps, f = 0.0, 0, to_values(at.modes, (cells,) * dim)
+    f = _resampled(survey.initial, cells)
+    f *= 1 + _JITTER * np.random.default_rng(0).standard_normal(f.shape)
+    at = course.start(to_modes(f, dim), cells)
+    t = 0.0
+    steps = 0
     while t < goal.t_end:
         budget.require(_work(course.stats), f"going beyond t = {t:.6g} on {at.cells} cells")
         dt, at, f, missing = course.step(at, t, goal.t_end - t)
@@ -136,13 +149,14 @@ def _run(goal: Goal, cells: int, rtol: float, steps: int, work: float, budget: B
     raise ConvergenceError(f"the density is too sharp for {_MOST[goal.model.dim]} cells")
 
 
-def _errors(goal: Goal, f: Array, before: Array, rtol: float) -> dict[str, float]:
-    """From the change, between the centres too. Both runs share the error of V's transform."""
+def _errors(run: Evolution, before: Array, share: float, least: float) -> dict[str, float]:
+    """A share of the change, between the centres too, on top of the `least` that is claimed."""
+    f = run.density
+    rtol = run.settings["rtol"]
     change = np.abs(_resampled(f, 2 * len(f)) - _resampled(before, 2 * len(f)))
-    own = max(rtol, ROUND_OFF, 10 * goal.model.link.accuracy) * f.max()
     return {
-        "max": float((SHARE * change.max() + own) / f.max()),
-        "l1": float((SHARE * change.mean() + own) / f.mean()),
+        "max": float(share * change.max() / f.max() + least),
+        "l1": float(share * change.mean() / f.mean() + max(least, rtol / 2 * f.max() / f.mean())),
     }
 
 

@@ -225,5 +225,5 @@ def _next(errors: Array, order: int, rows: int) -> tuple[float, int]:
 
 @kernel()
 def _rounded(factor: float) -> float:
-    """To a fixed scale, so that runs which differ by round-off take the same substeps, and stay that close."""
+    """To a fixed scale, so that runs which differ by round-off take the same substeps and stay close."""
     return math.exp(math.floor(math.log(factor) / _NOTCH + 0.5) * _NOTCH)

@@ -75,7 +75,7 @@ def missing(u: Modes, cells: int, wide: Equation, t: float) -> float:
 
 def finer(cells: int) -> int:
     """The next grid: even, and quick to transform."""
-    return 2 * int(fft.next_fast_len(math.ceil(_GRID_RATIO * cells / 2)))
+    return 2 * int(fft.next_fast_len(max(round(_GRID_RATIO * cells / 2), cells // 2 + 1)))
 
 
 def growing(model: Model, symbol: Array) -> int:
