@@ -9,11 +9,11 @@ from linkfield.model.potential import Array
 
 # A peak is a spike once one cell has this share of the mass in its line, within grid.PEAK_REACH cells.
 _SPIKE = 0.3  # a Keller-Segel peak is then two cells wide, and wider than where the grid would hold it up
-_POINT_MASS = (
-    0.45  # without diffusion: a point mass fills at most two cells, but an edge may be unbounded too
-)
+_POINT_MASS = 0.45  # without diffusion: a point mass fills two cells at most, and a singular edge more
 _GROWN = 1.01  # a spike that has not grown by this factor was in the initial data
 _SCALES = np.array([1e-7, 1e-10])  # of the reach: V is probed there, far below any grid's spacing
+_STEADY = 0.9  # a term that keeps this share of its size from one scale to the next does not vanish
+_NOISE = 1e-6  # in the differences of V at those scales
 
 _DRY = (
     1e-9  # a cell is drained when its source would empty it in this share of the time that it needs for all
@@ -36,16 +36,19 @@ def cause_of_collapse(model: Model) -> str | None:
         virial = np.diff(model.V(np.outer(s, [0.5, 2]))).ravel() / np.log(4)  # s V'(s)
         if model.D == 0:
             flux = virial * s ** (model.dim - 2)  # constant for Newton's kernel, the weakest that prevents it
-            repelled = flux[0] < 0 and flux[1] < 0.9 * flux[0]
+            repelled = flux[0] < 0 and flux[1] < _STEADY * flux[0]
             return None if repelled else "with D = 0, V does not repel enough at short range to prevent it"
         attraction = model.mass * virial / 2
         diffusion = model.dim * model.D * (model.mass / s**model.dim) ** (model.m - 1)
         excess = attraction / diffusion
-    if not (excess[1] > 1 + 1e-6 or excess[1] > 1.1 * excess[0] > 1e-6):
+    if not excess[1] > _STEADY * excess[0] > _NOISE:  # diffusion wins at small scales
         return None
-    if model.m == 1 and abs(excess[1] / excess[0] - 1) < 1e-3:
-        return f"mass = {model.mass:.6g} is above the critical mass, {model.mass / excess[1]:.6g}"
-    return "at short range V attracts more than diffusion resists"
+    if model.m > 1 or _STEADY * excess[1] > excess[0]:
+        return "at short range V can attract more than diffusion resists"
+    critical = model.mass / excess[1]
+    if model.mass > (1 + _NOISE) * critical:
+        return f"mass = {model.mass:.6g} is above the critical mass, {critical:.6g}"
+    return None
 
 
 class Watch:
@@ -55,6 +58,7 @@ class Watch:
         self.problem = problem
         self.cause = cause_of_collapse(problem.model)
         self.first_peak = float(initial.max()) if self.cause else 0.0
+        self.first_mean = float(initial.mean()) if problem.source else 0.0
         self.needed = bool(self.cause or problem.source)
 
     def check(self, t: float, before: Array, f: Array) -> None:
@@ -80,11 +84,12 @@ class Watch:
             )
 
     def _refuse_drained(self, t: float, f: Array, share: float) -> None:
-        if self.problem.source is None or f.min() > share * f.mean():
+        dry = share * self.first_mean
+        if self.problem.source is None or f.min() > dry:
             return
         source = self.problem.source(t)
         drain = -source / (abs(source).max() or 1.0)
-        drained = (drain > _DRY) & (f <= share * f.mean() * drain)
+        drained = (drain > _DRY) & (f <= dry * drain)
         if drained.any():
             cell = np.where(drained, drain, 0.0).argmax()
             raise ConvergenceError(

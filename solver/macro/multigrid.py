@@ -171,11 +171,11 @@ def _restrict(factors: Array, start: int, n: int) -> None:
 def solve_multigrid(factors: Array, r: Array, n: int, out: Array) -> None:
     """One V-cycle."""
     z, share = factors[_Z], factors[_SHARE]
-    for cell in range(len(z)):
-        factors[_R, cell] = z[cell] = 0.0
+    for column in range(len(z)):
+        factors[_R, column] = z[column] = 0.0
     move(r, 0, factors[_R], 0, len(r))
     depth = 0
-    start = np.intp(0)  # a plain 0 would be compiled for on its own
+    start = n - n  # for a plain 0, Numba would compile the sweeps once more
     side = n
     while side > 1:
         _smooth(factors, start, side)

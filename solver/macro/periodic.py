@@ -4,6 +4,8 @@ Kernels see a field as a flat vector of rows, each `n` long. A 1D field is a sin
 serves both dimensions. Direction 0 runs along the rows, and direction 1 across them.
 """
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ PADDING = 24  # spare columns, so that the rows of a work array do not compete f
 REORDER = {"reassoc", "contract"}  # lets sums use SIMD, and keeps NaN and infinity
 BLOCK = 512  # of a sum: long enough for SIMD, and short enough that its rounding error stays small
 
-NEXT = np.intp(1)  # Numba would compile `shift` once more for a plain 1
+NEXT = cast(int, np.intp(1))  # Numba would compile `shift` once more for a plain 1
 
 _BOTH_AXES = np.array([0, 1])
 _COLUMNS = np.array([0])

@@ -1,6 +1,6 @@
 """Operations that kernels need and Numba lacks. Each has a plain body, which runs when the JIT is off."""
 
-# mypy: disable-error-code="no-untyped-def, untyped-decorator"
+# mypy: disable-error-code="no-untyped-def, no-untyped-call, untyped-decorator"
 
 import numpy as np
 import rocket_fft

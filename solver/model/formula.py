@@ -11,7 +11,8 @@ from scipy import special
 
 from linkfield.model.dual import Dual
 
-MAX_LENGTH, MAX_DEPTH = 2000, 100
+MAX_LENGTH = 2000  # characters, so that no formula takes long
+MAX_DEPTH = 100  # well within Python's limit on recursion
 
 _NAMES = "sin cos tan sinh cosh tanh exp expm1 log log1p log10 sqrt abs sign floor arcsin arccos arctan"
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
@@ -25,10 +26,18 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "where": (3, np.where),
 }
 _OPERATORS: dict[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
-    ast.USub: np.negative, ast.UAdd: np.positive,
-    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal,
-}  # fmt: skip
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Pow: np.power,
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+}
 
 
 def parse(

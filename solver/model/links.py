@@ -10,13 +10,17 @@ from linkfield.errors import require_memory
 from linkfield.model.parameters import Model
 from linkfield.model.potential import Array
 
+_CUT = 1.5  # cells: the circle cuts no pair whose distance is further than √2 from R
+_SLICES = 64  # of the midpoint rule across a cut cell. Along it the integral is exact
+
 
 def within_range(model: Model, cells: int) -> Array:
     """χ averaged over two cells: the chance that their points lie within R, by the offset between them."""
-    offset, reach = np.abs(np.rint(fft.fftfreq(cells) * cells)), model.R * cells / (2 * model.L)
+    offset = np.abs(np.rint(fft.fftfreq(cells) * cells))
+    reach = model.R * cells / (2 * model.L)  # in cells
 
     def below(z: Array) -> Array:  # the difference of two points of a cell has a triangular law
-        return np.where(z < 0, np.maximum(1 + z, 0) ** 2 / 2, 1 - np.maximum(1 - z, 0) ** 2 / 2)
+        return np.asarray(np.where(z < 0, np.maximum(1 + z, 0) ** 2 / 2, 1 - np.maximum(1 - z, 0) ** 2 / 2))
 
     def along(near: Array, width: Array | float) -> Array:
         return np.asarray(sum(below(width - d) - below(-width - d) for d in (near, cells - near)))
@@ -24,10 +28,13 @@ def within_range(model: Model, cells: int) -> Array:
     if model.dim == 1:
         return along(offset, reach)
     distance = np.hypot.outer(offset, offset)
-    share, (i, j) = 1.0 * (distance < reach), np.nonzero(np.abs(distance - reach) < 1.5)
-    s = (np.arange(-64, 64)[:, None] + 0.5) / 64  # in cut cells, the midpoint rule across and exact along
+    share = np.where(distance < reach, 1.0, 0.0)
+    i, j = np.nonzero(np.abs(distance - reach) < _CUT)
+    s = (np.arange(-_SLICES, _SLICES)[:, None] + 0.5) / _SLICES
     across = np.minimum(np.abs(offset[i] + s), cells - offset[i] - s)
-    share[i, j] = (1 - np.abs(s[:, 0])) / 64 @ along(offset[j], np.sqrt(np.maximum(reach**2 - across**2, 0)))
+    share[i, j] = (
+        (1 - np.abs(s[:, 0])) / _SLICES @ along(offset[j], np.sqrt(np.maximum(reach**2 - across**2, 0)))
+    )
     return np.asarray((share + share.T) / 2)
 
 

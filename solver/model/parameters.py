@@ -67,20 +67,8 @@ class Model:
     mass: float = 1.0
 
     def __post_init__(self) -> None:
-        if isinstance(self.dim, bool) or self.dim not in (1, 2):
-            raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
-        object.__setattr__(self, "dim", int(self.dim))
-        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d", "m", "mass"):
-            if name == "R" and np.ndim(self.R) == 0 and math.inf == self.R:
-                object.__setattr__(self, "R", math.inf)
-                continue
-            value = number(name, getattr(self, name), zero=name in ("ell", "D", "kappa", "nu_f"))
-            if value and not 1e-50 < value < 1e50:
-                raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
-            object.__setattr__(self, name, value)
+        self._check_numbers()
         choice("boundary", self.boundary, BOUNDARIES)
-        if self.m < 1:
-            raise ValueError(f"m = {self.m}: give m >= 1")
         if self.R > self.L and not self.walls:
             raise ValueError(
                 f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L, "
@@ -96,6 +84,22 @@ class Model:
         if self.external is not None:
             external = External(self.external, self.dim, self.constants, self.walls)
         object.__setattr__(self, "_external", external)
+
+    def _check_numbers(self) -> None:
+        """Refuse any number out of its range, and store the rest as plain Python numbers."""
+        if isinstance(self.dim, bool) or np.ndim(self.dim) or self.dim not in (1, 2):
+            raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
+        object.__setattr__(self, "dim", int(self.dim))
+        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d", "m", "mass"):
+            if name == "R" and np.ndim(self.R) == 0 and math.inf == self.R:
+                object.__setattr__(self, "R", math.inf)
+                continue
+            value = number(name, getattr(self, name), zero=name in ("ell", "D", "kappa", "nu_f"))
+            if value and not 1e-50 < value < 1e50:  # beyond, a product of a few of them could overflow
+                raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
+            object.__setattr__(self, name, value)
+        if self.m < 1:
+            raise ValueError(f"m = {self.m}: give m >= 1")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)
@@ -121,8 +125,8 @@ class Model:
 
     @property
     def interacts(self) -> bool:
-        """Whether V exerts any force."""
-        return self.nu_f > 0 and not self.link.constant
+        """Whether V is anything but 0."""
+        return self.nu_f > 0 and not (self.link.constant and self.V(self.reach) == 0)
 
     @property
     def degenerate(self) -> bool:

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,6 +25,20 @@ TO_SERIES = np.linalg.inv(legendre.legvander(NODES, 31)).T  # values at NODES ->
 _AT_ENDS = legendre.legvander([-1.0, 1.0], 31).T
 _RULE, _WEIGHTS = gauss(64)
 _PHASE = 40  # the rule is exact to round-off for a series times exp(i phase x), up to this phase
+
+_ROUNDING = 2e-16
+_TOLERANCES = (2e-15, 1e-13, 1e-11)  # tried in turn: the later ones are for formulas that cancel
+_WORST = 1e-9  # the relative error of an integral at which g is refused
+_PROBES = 1024  # values from which the size of g is judged
+_FIRST_PANELS = 32  # so that a narrow feature is seen
+_LAST_TERMS = 6  # of a series, several because a symmetry can empty some
+_END_GROWTH = 8  # how much a series magnifies round-off at its ends
+_OFF_ZERO = 1e-8  # of a panel: where its end is tested in place of r = 0, at which g may be singular
+_SLIVER = 1e-13  # of r: a panel this short is round-off around a kink or a jump
+# Bisection gives up beyond these: on noise, on oscillation, and on a singularity that is not integrable.
+_MOST_OPEN = 4096
+_MOST_PANELS = 50_000
+_SHORTEST = 1e-140
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,55 +100,80 @@ class Pieces:
         return total
 
 
+class _Panels(NamedTuple):
+    """What g looks like on some intervals."""
+
+    series: Array
+    misfit: Array
+    size: Array  # of what round-off acts on there
+
+
 def fit(g: Callable[[Array], Array], start: float, end: float, dim: int) -> Pieces:
     """Resolve g on [start, end]. If that cannot be done, ArithmeticError gives the cause and a remedy."""
-    probe = np.linspace(start, end, 1025)[1:]
-    values, weights = _finite(g, probe), dim * (probe / end) ** (dim - 1)
-    typical, spread = (float(np.mean(abs(v) * weights)) for v in (values, values - values[-1]))
+    probe = np.linspace(start, end, _PROBES + 1)[1:]
+    values = _finite(g, probe)
+    weights = dim * (probe / end) ** (dim - 1)
+    typical = float(np.mean(abs(values) * weights))
+    spread = float(np.mean(abs(values - values[-1]) * weights))
+    expand = partial(_expand, g, typical)
 
-    def expand(a: Array, b: Array) -> tuple[Array, Array, Array]:
-        """Each panel's series, its misfit, and the size of what round-off acts on there."""
-        inner = np.where(a > 0, np.nextafter(a, b), 1e-8 * b)
-        r = np.column_stack([a[:, None] + np.outer(b - a, (NODES + 1) / 2), inner, np.nextafter(b, a)])
-        samples = _finite(g, r)
-        level = samples[:, 16]
-        series = (samples[:, :-2] - level[:, None]) @ TO_SERIES
-        series[:, 0] += level
-        ends = series @ _AT_ENDS  # a kink may hide between the last node and the end
-        ends[a == 0, 0] = legendre.legval(2e-8 - 1, series[np.argmin(a)])
-        misfit = np.maximum(abs(series[:, -6:]).max(axis=1), abs(ends - samples[:, -2:]).max(axis=1) / 8)
-        return series, misfit, typical + abs(samples).max(axis=1) + np.ptp(samples, axis=1) * b / (b - a) / 4
+    cuts, tolerance = _bisect(expand, start, end, typical, dim)
+    cuts = _join(expand, cuts, tolerance)
+    series, misfit, size = expand(cuts[:-1], cuts[1:])
+    errors = misfit * np.diff((cuts / end) ** dim)
+    if errors.sum() > _WORST * typical:
+        raise ArithmeticError(_ROUGH.format(cuts[errors.argmax()]))
+    series[:, 0] -= values[-1]
+    series[np.diff(cuts) < _SLIVER * cuts[1:], 1:] = 0  # one that holds a kink or a jump has no slope
+    kept = [legendre.legtrim(row, _ROUNDING * scale) for row, scale in zip(series, size, strict=True)]
+    return Pieces(cuts, kept, _TOLERANCES[0] + (errors.sum() + 2 * _ROUNDING * typical) / (spread or np.inf))
 
-    for tolerance in (2e-15, 1e-13, 1e-11):  # the later ones are for formulas that cancel
-        cuts = np.linspace(start, end, 33)
-        a, b, found = cuts[:-1], cuts[1:], [start]
-        while 0 < len(a) <= 4096 and len(found) < 50_000 and b.min() > 1e-140 * end:
+
+def _expand(g: Callable[[Array], Array], typical: float, a: Array, b: Array) -> _Panels:
+    """The series of g on each [a, b], judged by its last terms and by its values at the ends."""
+    inner = np.where(a > 0, np.nextafter(a, b), _OFF_ZERO * b)
+    r = np.column_stack([a[:, None] + np.outer(b - a, (NODES + 1) / 2), inner, np.nextafter(b, a)])
+    samples = _finite(g, r)
+    level = samples[:, len(NODES) // 2]
+    series = (samples[:, :-2] - level[:, None]) @ TO_SERIES
+    series[:, 0] += level
+    ends = series @ _AT_ENDS  # a kink may hide between the last node and the end
+    ends[a == 0, 0] = legendre.legval(2 * _OFF_ZERO - 1, series[np.argmin(a)])
+    at_ends = abs(ends - samples[:, -2:]).max(axis=1) / _END_GROWTH
+    misfit = np.maximum(abs(series[:, -_LAST_TERMS:]).max(axis=1), at_ends)
+    size = typical + abs(samples).max(axis=1) + np.ptp(samples, axis=1) * b / (b - a) / 4
+    return _Panels(series, misfit, size)
+
+
+def _bisect(
+    expand: Callable[[Array, Array], _Panels], start: float, end: float, typical: float, dim: int
+) -> tuple[Array, float]:
+    """Halve panels until each is resolved. Returns their edges, and the tolerance that they met."""
+    for tolerance in _TOLERANCES:
+        cuts = np.linspace(start, end, _FIRST_PANELS + 1)
+        a, b = cuts[:-1], cuts[1:]
+        found = [start]
+        while 0 < len(a) <= _MOST_OPEN and len(found) < _MOST_PANELS and b.min() > _SHORTEST * end:
             _, misfit, size = expand(a, b)
             done = misfit <= tolerance * np.maximum(size, typical * (end / b) ** dim)
             found += b[done].tolist()
             a, b = a[~done], b[~done]
             a, b = np.append(a, (a + b) / 2), np.append((a + b) / 2, b)
         if len(a) == 0:
-            break
-    else:
-        raise ArithmeticError(_ROUGH.format(a.min()))
+            return np.sort(found), tolerance
+    raise ArithmeticError(_ROUGH.format(a.min()))
 
-    edges = [start]  # join neighbours again where one series will do: slopes are poor on short panels
-    for cut in sorted(found)[1:]:
+
+def _join(expand: Callable[[Array, Array], _Panels], cuts: Array, tolerance: float) -> Array:
+    """Join neighbours again where one series will do, since slopes are poor on short panels."""
+    edges = [cuts[0]]
+    for cut in cuts[1:]:
         if len(edges) > 1:
             _, misfit, size = expand(np.array(edges[-2:-1]), np.array([cut]))
             if misfit[0] <= tolerance * size[0]:
                 edges.pop()
         edges.append(cut)
-    cuts = np.array(edges)
-    series, misfit, size = expand(cuts[:-1], cuts[1:])
-    errors = misfit * np.diff((cuts / end) ** dim)
-    if errors.sum() > 1e-9 * typical:
-        raise ArithmeticError(_ROUGH.format(cuts[errors.argmax()]))
-    series[:, 0] -= values[-1]
-    series[np.diff(cuts) < 1e-13 * cuts[1:], 1:] = 0  # the sliver that holds a kink or a jump has no slope
-    kept = [legendre.legtrim(row, 2e-16 * scale) for row, scale in zip(series, size, strict=True)]
-    return Pieces(cuts, kept, 2e-15 + (errors.sum() + 4e-16 * typical) / (spread or np.inf))
+    return np.array(edges)
 
 
 _ROUGH = (

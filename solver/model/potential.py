@@ -1,9 +1,9 @@
 """The energy U(r) of one link, its slope, and the Fourier transform of its cut-off form."""
 
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from linkfield.model import formula, piecewise
+from linkfield.model.given import Function
 
 Array = NDArray[np.float64]
 
@@ -60,13 +61,15 @@ class Springs:
         return self.kappa * (r - self.ell)
 
     def transform(self, dim: int, q: Array) -> Array:
-        alpha, z = self.ell / self.R, q * self.R
+        alpha = self.ell / self.R
+        z = q * self.R
         scaled = np.empty_like(z)
         # The closed forms cancel at small z, where a short Gauss rule is exact to round-off.
         small = z < 12
         s = (_NODES + 1) / 2
         shape = _WEIGHTS / 4 * (s - 1) * (s + 1 - 2 * alpha)
-        zs, z = np.outer(z[small], s), z[~small]
+        zs = np.outer(z[small], s)
+        z = z[~small]
         if dim == 1:
             scaled[small] = 2 * np.cos(zs) @ shape
             scaled[~small] = 2 * ((1 - alpha) * np.cos(z) + alpha - np.sin(z) / z) / z**2
@@ -86,17 +89,18 @@ class Springs:
 class Custom:
     """Any U(r), held as a piecewise polynomial. Equal instances share that polynomial."""
 
-    given: str | Callable[..., Any] = field(hash=False)
-    function: Callable[..., Any] = field(compare=False)
+    given: str | Function = field(hash=False)
+    function: Function = field(compare=False)
     R: float
     dim: int
-    signature: Any  # whatever else decides U
+    signature: Hashable  # whatever else decides U
 
     def U(self, r: Array) -> Array:
         return _evaluate(self.function, np.maximum(r, 1e-150 * self.R))  # sin(r)/r has a limit at 0
 
     def dU(self, r: Array) -> Array:
-        slope, beyond = _pieces(self, 0.0, self.R).slope(np.minimum(r, self.R)), r > self.R
+        slope = _pieces(self, 0.0, self.R).slope(np.minimum(r, self.R))
+        beyond = r > self.R
         if np.any(beyond):  # a link may stretch past R
             end = max(float(np.max(r)), 1.001 * self.R)
             slope = np.where(beyond, _pieces(self, self.R, end).slope(np.maximum(r, self.R)), slope)
@@ -140,7 +144,7 @@ def custom(given: object, dim: int, R: float, constants: dict[str, float]) -> Cu
     return link
 
 
-def _evaluate(function: Callable[..., Any], r: Array) -> Array:
+def _evaluate(function: Function, r: Array) -> Array:
     flat = np.ravel(r)
     try:
         with np.errstate(all="ignore"):

@@ -24,7 +24,7 @@ def V(model: Model, r: ArrayLike) -> Array:
         return model.V(r)
     r = np.asarray(r, dtype=float)
     if np.isinf(model.R):
-        return model.nu_f / model.nu_d * model.kappa / 2 * (r - model.ell) ** 2
+        return np.asarray(model.nu_f / model.nu_d * model.kappa / 2 * (r - model.ell) ** 2)
     stretch = (r - model.R) * (r + model.R - 2 * model.ell)  # (r - ell)² - (R - ell)²
     return np.where(r < model.R, model.nu_f / model.nu_d * model.kappa / 2 * stretch, 0.0)
 

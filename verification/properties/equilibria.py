@@ -38,7 +38,8 @@ def holding(model: Model, f: Array, kernel: Kernel) -> Model:
     neighbours = sum(abs(jump).T @ abs(jump) for jump in _jumps(model, f)) * np.outer(full, full)
     piece = csgraph.connected_components(neighbours)[1]
     level = np.ptp(xi) * np.where(full, piece % 3 / 4, 1.0)
-    return model.replace(external=Table(model.L, (level - xi).reshape(f.shape).tolist()))
+    W: Array = (level - xi).reshape(f.shape)
+    return model.replace(external=Table(model.L, W.tolist()))
 
 
 def _jumps(model: Model, f: Array) -> list[Array]:
