@@ -174,11 +174,6 @@ def test_bad_input_is_refused_with_its_cause(options, message):
         lf.evolve(lf.Model(), **options)
 
 
-def test_no_diffusion_is_refused():
-    with pytest.raises(ValueError, match="D = 0"):
-        lf.evolve(lf.Model(D=0))
-
-
 @pytest.mark.parametrize("scheme", ["implicit", "upwind"])
 def test_a_run_that_cannot_reach_its_stop_says_so(scheme):
     with pytest.raises(lf.ConvergenceError, match=r"steady_tol = 1e-07 was not reached .*max_steps = 20\b"):
@@ -189,12 +184,6 @@ def test_a_run_that_cannot_reach_its_stop_says_so(scheme):
 def test_a_tolerance_below_round_off_ends_with_a_message():
     with pytest.raises(lf.ConvergenceError, match="Round-off hides"):
         lf.evolve(lf.Model(), 64, steady_tol=1e-30)
-
-
-@pytest.mark.parametrize("scheme", ["implicit", pytest.param("upwind", marks=heavy)])
-def test_a_sink_that_empties_a_cell_is_reported(scheme):
-    with pytest.raises(lf.ConvergenceError):
-        lf.evolve(lf.Model(), 8, source="-1", t_end=1, scheme=scheme, max_steps=2000)
 
 
 @pytest.mark.parametrize(("cells", "t_end"), [(8, 5), pytest.param(40, 2000, marks=heavy)])

@@ -54,3 +54,36 @@ def test_what_cannot_be_convolved_exactly_is_refused(solution):
 )
 def test_order_and_cap_are_judged_apart(error, verdicts):
     assert [check.passed for check in judge("study", [0.2, 0.1], error, order=2, cap=0.01)] == verdicts
+
+
+def walled(**fields):
+    return lf.Model(**{"L": 1, "R": np.inf, "boundary": "walls", "D": 0.5, "nu_f": 0, **fields})
+
+
+def test_source_of_the_general_equation_has_its_closed_form():
+    # f = 2 + cos x has (f²)'' = -4 cos x - 2 cos 2x, and with W = sin x, (f W')' = -2 sin x - sin 2x.
+    model, at = lf.Model(L=np.pi, D=0.3, m=2, nu_f=0, external="sin(x)"), np.linspace(-3, 3, 7)
+    expected = 0.3 * (4 * np.cos(at) + 2 * np.cos(2 * at)) + 2 * np.sin(at) + np.sin(2 * at)
+    np.testing.assert_allclose(manufacture(model, 2 + sp.cos(x)).source_at(at, 0), expected, atol=1e-14)
+
+
+def test_a_solution_between_walls_feels_its_own_moments():
+    # f = g(t) (1 - x²)² has the mass 16 g/15, so U = r²/2 gives (V*f)' = 16 g x/15.
+    exact = manufacture(walled(nu_f=1, potential="r**2/2", D=0), (1 + t) * (1 - x**2) ** 2)
+    assert exact.source_at(0.5, 1.0) == pytest.approx(0.75**2 - 4 * 16 / 15 * (0.75**2 - 0.75), rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("model", "solution", "cause"),
+    [
+        (walled(external="x"), 1 + sp.cos(sp.pi * x) / 2, "flux of .* through the walls"),
+        (walled(nu_f=1, potential="-log(r)"), None, "polynomial in r²"),
+        (walled(external="abs(x)"), None, "smooth formula"),
+        (walled(D=0), None, "no default solution"),
+        (walled(m=2, external="9*x**2"), None, "raise D or mass"),
+        (lf.Model(external="x**2"), None, "kink"),
+    ],
+)
+def test_what_has_no_exact_source_is_refused(model, solution, cause):
+    with pytest.raises(ValueError, match=cause):
+        manufacture(model, solution)
