@@ -110,7 +110,8 @@ def _first_event(here: P, there: P, length: float, events: list[Event[P]]) -> tu
         before, after = event.value(here), event.value(there)
         if before * after < 0 and abs(before) > event.noise(here) and (event.either_way or before > 0):
             length = _locate(event, here, {0.0: before, length: after})
-            there, mark = here.ahead(length), event.name
+            there = here.ahead(length)
+            mark = event.name
     return there, mark
 
 

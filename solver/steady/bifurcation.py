@@ -44,7 +44,8 @@ def descend(model: Model, D_min: float | None) -> Descent:
         raise ValueError("model has no branch: the uniform state is stable for every D. Give it V or W")
     top = _solved(symmetric(space, D_top, np.zeros(space.shape)))
     points: list[Tangent] = []
-    D_engaged, last_stable = None, None
+    D_engaged = None
+    last_stable = None
     before = math.inf
     try:
         for point, mark in follow(Tangent(top, 0 * top.u, -1.0), _SPAN * D_top, LONGEST, first=0):
@@ -83,7 +84,8 @@ def _critical(stable: Tangent, unstable: Tangent) -> Gibbs:
     """The state between two points at which the lowest eigenvalue is 0."""
     finer = unstable.refinement.finer  # the branch's own grid is good to eleven digits only
     point = unstable if finer.space.large else unstable.moved(finer.space)
-    base, slope = point.state, point.du / point.dlog
+    base = point.state
+    slope = point.du / point.dlog
 
     def solved(D: float) -> Gibbs:
         predicted = base.at(base.u + (1 - base.D / D) * slope, D)  # linear in 1/D, as W/D is

@@ -24,6 +24,7 @@ MAX_CELLS = 2**22  # in all, over both axes
 _LEAST_CELLS = 12  # along one period of a pattern
 _SHORT_LINE = 96  # up to this many cells, a matrix is faster than the calls to the FFT
 _LARGE = {1: 2**14, 2: 2**16}  # the nodes at which a solve takes about a second
+_LARGE_BOX = 768  # likewise the cells across a plane, on all of which a state is tested and returned
 _BATCH = 2**20  # the values of V_hat that are asked for at once
 
 
@@ -154,6 +155,8 @@ class Fourier(Space):
 
     @property
     def large(self) -> bool:
+        if self.model.dim == 2 and self.resolution >= _LARGE_BOX:
+            return True
         return math.prod(self.shape) >= _LARGE[1 if self._line else 2]
 
     @cached_property
@@ -253,7 +256,8 @@ class Fourier(Space):
             return found
         if self.even:
             return self.unfolded().leading(self._whole(values))
-        size, k = abs(forward(values)), np.broadcast_arrays(*self.wave_vectors)
+        size = abs(forward(values))
+        k = np.broadcast_arrays(*self.wave_vectors)
         least = 1e-6 * size.max()
         while len(found) < size.ndim and size.max() > least:
             found.append(tuple(int(axis.flat[size.argmax()]) for axis in k))

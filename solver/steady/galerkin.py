@@ -123,7 +123,8 @@ def smooth_samples(model: Model) -> Array | None:
     wanted = model.V(2 * model.L * np.array([t, math.sqrt(2) * t * (1 - _NEGLIGIBLE)]))
     for order in (16, 32, 64, 128, 256):
         s = 2 * model.L * gauss(order)[0]
-        samples, basis = model.V(np.hypot.outer(s, s)), lagrange(t, order)
+        samples = model.V(np.hypot.outer(s, s))
+        basis = lagrange(t, order)
         found = [basis @ samples @ basis[0], ((basis @ samples) * basis).sum(axis=1)]  # an axis, a diagonal
         if abs(found - wanted).max() <= 20 * _NEGLIGIBLE * abs(samples).max():
             return samples

@@ -170,7 +170,8 @@ class Gibbs:
 
     @property
     def energy(self) -> float:
-        m, mass = self.model.m, self.model.mass
+        m = self.model.m
+        mass = self.model.mass
         entropy = math.log(mass / self.model.volume) if m == 1 else 1 / (m * (m - 1))
         return mass * (self.space.background / 2 + self.T * (entropy + self.excess))
 

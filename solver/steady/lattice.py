@@ -90,7 +90,8 @@ class Lattice:
 
 def _triangular(vectors: Iterable[Sequence[int]]) -> NDArray[np.int_]:
     """A basis (a, b), (0, c) of the lattice that the vectors span, by Euclid's algorithm."""
-    first, height = np.zeros(2, dtype=int), 0
+    first = np.zeros(2, dtype=int)
+    height = 0
     for vector in vectors:
         rest = np.array(vector)
         while rest[0]:

@@ -130,7 +130,8 @@ class Panels(Space):
     def tail(self, p: Array, felt: Array, relevance: Array) -> float:
         if self.model.dim == 1:
             return float(self._errors(p, felt, relevance).max())
-        last, every = to_last_terms(self.order), to_series(self.order)
+        last = to_last_terms(self.order)
+        every = to_series(self.order)
         return max(float(abs(last.T @ side @ every).max()) for side in (p, p.T))
 
     def _errors(self, p: Array, felt: Array, relevance: Array) -> Array:
@@ -145,7 +146,8 @@ class Panels(Space):
         return np.asarray((in_p + hidden) * shares + in_felt * relevance.max(axis=1))
 
     def finer(self, p: Array, felt: Array, relevance: Array) -> Self:
-        edges, order = self.edges, self.order
+        edges = self.edges
+        order = self.order
         if self.model.dim == 2:
             order = round_size(1.3 * order)
         else:

@@ -95,7 +95,8 @@ def _pushed(state: Gibbs, spectrum: Spectrum) -> Gibbs:
     if spectrum.wave is not None and isinstance(own, Fourier):
         lattice = Lattice.spanned([*own.lattice.basis, spectrum.wave.shift])
         space = Fourier.cell(state.model, lattice, own.resolution / 4)
-        start, push = state.moved(space), own.embed(push[0] + 1j * push[1], space, spectrum.wave.shift)
+        start = state.moved(space)
+        push = own.embed(push[0] + 1j * push[1], space, spectrum.wave.shift)
     else:
         start = state.moved(own.coarser(4))
         push = own.carry(push, start.space)

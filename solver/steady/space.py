@@ -7,7 +7,7 @@ symmetry. Its model has D = 0, so that what is cached serves every D.
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -21,7 +21,7 @@ SYMMETRIC = 1e-14  # what round-off leaves of a symmetry, relative to the larges
 _PROBES = {1: 4096, 2: 256}  # the cells on which W is tried for being constant
 
 Shape = tuple[int, ...]
-Complex = NDArray[np.complexfloating[Any, Any]]
+Complex = NDArray[np.complex128]
 
 
 class Bare(NamedTuple):

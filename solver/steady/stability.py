@@ -195,5 +195,6 @@ def _of(hessian: Hessian, probe: Array, slack: float, goal: Goal) -> Spectrum:
             due += max(2, due // 4)
     else:
         values, vectors = space.ritz()
-    lowest, gap = float(values[0]), float(abs(values).min())
+    lowest = float(values[0])
+    gap = float(abs(values).min())
     return Spectrum(lowest, gap, slack, lambda: hessian.lift(vectors[:, 0] @ space.basis, 0.0))

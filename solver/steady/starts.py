@@ -42,7 +42,8 @@ def waves(model: Model, D: float, *vectors: ArrayLike) -> Gibbs:
 
 def free_starts(flat: Gibbs, box: Fourier) -> list[Gibbs]:
     """For the periodic box without W: single clusters, and lattices of the most unstable modes."""
-    model, V = flat.model, box.multiplier.ravel() / flat.T
+    model = flat.model
+    V = box.multiplier.ravel() / flat.T
     if V.min() >= 0:  # the energy is convex
         return []
     vectors = np.reshape(np.broadcast_arrays(*box.wave_vectors), (model.dim, -1)).T
@@ -113,7 +114,8 @@ def _wells(space: Space) -> list[tuple[float, ...]]:
 
 def _rows(space: Space) -> list[Array]:
     """The cosines on a line, of more than one period, that lower the energy most."""
-    (x,), L = space.points(), space.model.L
+    (x,) = space.points()
+    L = space.model.L
     halves = range(3, len(x) // 4) if space.model.walls else range(4, len(x) // 2, 2)
     rows = [np.cos(np.pi / 2 * j * (x / L + 1)) for j in halves]
     gains = np.array([space.mean(row * space.felt(row)) for row in rows])

@@ -56,7 +56,8 @@ class Tangent:
         """The point of the parabola that lies on the plane `length` ahead."""
         base = self.state
         onward = base.mean(self.du * self.bend_u) + self.dlog * self.bend_log
-        straight, bent = length - onward * length**2 / 2, length**2 / 2
+        straight = length - onward * length**2 / 2
+        bent = length**2 / 2
         log = straight * self.dlog + bent * self.bend_log
         return base.at(base.u + straight * self.du + bent * self.bend_u, base.D * math.exp(log))
 

@@ -65,7 +65,8 @@ class _Energy:
 
     def _nearest(self, values: Array) -> Array:
         """The nearest density: values less a level, cut off at 0. Each pass drops what lies below."""
-        above, total = values.ravel(), self.mean * values.size
+        above = values.ravel()
+        total = self.mean * values.size
         while True:
             level = (above.sum() - total) / above.size
             if (kept := above[above > level]).size in (0, above.size):
@@ -96,9 +97,11 @@ class _Energy:
 
     def settle(self, start: Array) -> tuple[Array, float]:
         """Descend in rounds of doubling length. Returns the end, and what the last round changed."""
-        f, steps = self.descend(start, _FIRST_STEPS), _FIRST_STEPS
+        f = self.descend(start, _FIRST_STEPS)
+        steps = _FIRST_STEPS
         while True:
-            before, f = f, self.descend(f, steps)
+            before = f
+            f = self.descend(f, steps)
             steps *= 2
             change = _distance(f, before)
             if change <= _SETTLED * _distance(f, start) + 100 * EPS or steps > _MOST_STEPS:

@@ -92,7 +92,8 @@ def _double_well(theta: float, mass: float, L: float) -> tuple[Model, MeanField]
 
 def _pitchfork(name: str, model: Model, field: MeanField, D: float) -> list[Check]:
     """The branch and, at a D below its start, the broken and the symmetric state."""
-    mass, a = model.mass, field.mean(D)
+    mass = model.mass
+    a = field.mean(D)
     found = lf.branch(model, D_min=D, step=0.2)
     broken, symmetric = (lf.steady_state(model.replace(D=D), guess) for guess in (None, "1"))
     far = found.D < 0.99 * found.D[0]  # nearer to its start, the equation for the mean cancels
@@ -151,7 +152,8 @@ def desai_zwanzig_2d() -> list[Check]:
     """The state is a product. With a double well along both axes, only the diagonal branch is stable."""
     line, field = _double_well(1.0, 1.0, 1.5)
     model = line.replace(dim=2, external="x^4/4 - x^2/2 + y^4/4 - y^2/2", D=0.3)
-    D_c, a = root(lambda D: field.margin(D, 0), 0.3, 1), field.mean(0.3)
+    D_c = root(lambda D: field.margin(D, 0), 0.3, 1)
+    a = field.mean(0.3)
     checks = profile(
         "Desai-Zwanzig in 2D",
         lf.steady_state(model),
@@ -159,7 +161,8 @@ def desai_zwanzig_2d() -> list[Check]:
         1e-12,
     )
     for pattern, across in (("squares", a), ("stripes", 0.0)):
-        found, name = lf.branch(model, 0.3, pattern, step=0.5), f"Desai-Zwanzig, {pattern}"
+        found = lf.branch(model, 0.3, pattern, step=0.5)
+        name = f"Desai-Zwanzig, {pattern}"
         energy = field.free_energy(0.3, a) + field.free_energy(0.3, across)
         checks += [
             close(f"{name}: critical D", found.D_c, D_c, rtol=1e-12, note="twelve digits"),

@@ -174,7 +174,8 @@ def _defects(
 
 
 def properties(dim: int) -> list[Check]:
-    round_off, amplified = (1e-12, "round-off"), (1e-10, "round-off, which V/D amplifies")
+    round_off = (1e-12, "round-off")
+    amplified = (1e-10, "round-off, which V/D amplifies")
     limits = {
         "f is its own Gibbs state": amplified,
         "mass is 1": round_off,

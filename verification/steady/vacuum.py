@@ -16,7 +16,8 @@ _HONEST = "the solver's own estimate in L1"
 
 def in_L1(name: str, state: lf.SteadyState, exact: Callable[..., Array], bound: float) -> list[Check]:
     """The density is within its estimate in L1, which is within a bound."""
-    model, estimate = state.model, state.stats["error_L1"]
+    model = state.model
+    estimate = state.stats["error_L1"]
     n = 10007 if model.dim == 1 else 401  # which no grid of the solver has
     x = np.meshgrid(*[((2 * np.arange(n) + 1) / n - 1) * model.L] * model.dim, indexing="ij")
     error = abs(state.at(*x) - exact(*x)).mean() * model.volume / model.mass
@@ -39,7 +40,8 @@ def parabola(dim: int, m: float, bound: float, bound_L1: float) -> list[Check]:
     def exact(*x: Array) -> Array:
         return np.asarray(scale * np.maximum(a**2 - sum(along**2 for along in x), 0) ** power)
 
-    state, name = lf.steady_state(model), f"clipped parabola, m = {m}, {dim}D"
+    state = lf.steady_state(model)
+    name = f"clipped parabola, m = {m}, {dim}D"
     checks = profile(name, state, exact, bound) + in_L1(name, state, exact, bound_L1)
     # The energy is the mass times xi = a²/2, less (m - 1) times the integral of H.
     pressure = model.D * model.mass * scale ** (m - 1) * a**2 * (power + 1) / (power + 1 + dim / 2)

@@ -23,7 +23,8 @@ from linkfield.verification.symbolic.thresholds import (
 )
 from linkfield.verification.symbolic.transform import L, R, V_hat, alpha, z
 
-pi, root2 = sp.pi, sp.sqrt(2)
+pi = sp.pi
+root2 = sp.sqrt(2)
 
 
 def vanish(name: str, *differences: sp.Expr) -> Check:
@@ -34,7 +35,8 @@ def vanish(name: str, *differences: sp.Expr) -> Check:
 
 def transforms() -> list[Check]:
     line = 2 * R**3 / L * (-sp.sin(z) / z**3 + (1 - alpha) * sp.cos(z) / z**2 + alpha / z**2)
-    cross, J2 = transform.cross(z), sp.besselj(2, z)
+    cross = transform.cross(z)
+    J2 = sp.besselj(2, z)
     plane = pi / L**2 * (pi * R**3 * alpha * R / (2 * z**2) * cross - R**4 / z**2 * J2)
     s = transform.s
     primitives = [transform.bessel_primitive(n).diff(s) - s**n * sp.besselj(0, s) for n in (1, 2, 3)]
@@ -97,7 +99,8 @@ def _plane() -> list[Check]:
     # c < -|d| holds just where c + d and c - d are both negative.
     p, q = sp.symbols("p q", positive=True)
     squares = pattern("squares", -p - q, q - p)
-    stripes, unstable = pattern("stripes", -p, -p - q), pattern("squares", -p, -p - q)
+    stripes = pattern("stripes", -p, -p - q)
+    unstable = pattern("squares", -p, -p - q)
     facts = {
         "2D: squares exist and are stable where c < -|d|": _is_stable(squares),
         "2D: stripes exist and are stable where d < c < 0": _is_stable(stripes),
