@@ -19,6 +19,7 @@ from linkfield.model.potential import Array
 from linkfield.model.theory import threshold
 from linkfield.steady.lattice import Lattice, Vector
 from linkfield.steady.space import TOO_SHARP, Complex, Shape, Space, is_even, round_size, scatter
+from linkfield.steady.transforms import backward, cosine_matrix, crossed, forward, modes, resample, signed
 
 MAX_CELLS = 2**22  # in all, over both axes
 _LEAST_CELLS = 12  # along one period of a pattern
@@ -26,47 +27,6 @@ _SHORT_LINE = 96  # up to this many cells, a matrix is faster than the calls to 
 _LARGE = {1: 2**14, 2: 2**16}  # the nodes at which a solve takes about a second
 _LARGE_BOX = 768  # likewise the cells across a plane, on all of which a state is tested and returned
 _BATCH = 2**20  # the values of V_hat that are asked for at once
-
-
-def forward(values: Array) -> Complex:
-    return np.asarray(np.fft.rfft(values) if values.ndim == 1 else fft.rfft2(values))
-
-
-def backward(spectrum: Complex | Array, shape: Shape) -> Array:
-    return np.asarray(np.fft.irfft(spectrum, shape[0]) if len(shape) == 1 else fft.irfft2(spectrum, shape))
-
-
-def _signed(n: int) -> Array:
-    return np.rint(np.fft.fftfreq(n) * n)
-
-
-def _crossed(axes: list[Array]) -> list[Array]:
-    return axes if len(axes) == 1 else [axes[0][:, None], axes[1][None, :]]
-
-
-@lru_cache(maxsize=32)
-def modes(cells: Shape, even: bool = False) -> list[Array]:
-    """The indices of the series, in the layout of `forward`, or of the cosine transform if it is even."""
-    if even:
-        return _crossed([np.arange((n + 1) // 2, dtype=float) for n in cells])
-    return _crossed([*map(_signed, cells[:-1]), np.arange(cells[-1] // 2 + 1.0)])
-
-
-@lru_cache(maxsize=16)
-def _cosines(n: int) -> Array:
-    """The orthogonal matrix of the cosine transform."""
-    return np.asarray(fft.dct(np.eye(n), axis=0, norm="ortho"))
-
-
-def resample(values: Array, shape: Shape) -> Array:
-    """Trigonometric interpolation from one grid of cell centres to another."""
-    for axis, (old, new) in enumerate(zip(values.shape, shape, strict=True)):
-        if old != new:
-            k = np.arange((min(old, new) + 1) // 2)
-            spectrum = np.fft.rfft(values.swapaxes(axis, -1), norm="forward")[..., : len(k)]
-            spectrum *= np.exp(1j * np.pi * (1 / new - 1 / old) * k)
-            values = np.fft.irfft(spectrum, new, norm="forward").swapaxes(axis, -1)
-    return np.ascontiguousarray(values)
 
 
 @lru_cache(maxsize=16)
@@ -89,7 +49,7 @@ def _line_matrix(model: Model, lattice: Lattice, cells: Shape, even: bool) -> Ar
     """The convolution on a line, or across stripes."""
     multiplier = _multiplier(model, lattice, cells, even)
     if even:
-        cosines = _cosines(len(multiplier))
+        cosines = cosine_matrix(len(multiplier))
         return np.asarray(cosines.T * multiplier.ravel() @ cosines)
     return np.asarray(linalg.circulant(backward(multiplier, cells).ravel()))
 
@@ -194,7 +154,7 @@ class Fourier(Space):
     @cached_property
     def _angles(self) -> list[Array]:
         whole = [np.pi * (2 * np.arange(n) + 1 - n) / n for n in self.cells]
-        return _crossed([angles[-kept:] for angles, kept in zip(whole, self.shape, strict=True)])
+        return crossed([angles[-kept:] for angles, kept in zip(whole, self.shape, strict=True)])
 
     def series(self, values: Array) -> Complex | Array:
         """The coefficients of the series, up to their phases."""
@@ -203,7 +163,7 @@ class Fourier(Space):
     def filtered(self, values: Array, multiplier: Complex | Array) -> Array:
         """The function whose coefficients are those of `values` times `multiplier`."""
         if self.even and values.ndim == 2 and max(self.shape) <= _SHORT_LINE:
-            rows, columns = map(_cosines, self.shape)
+            rows, columns = map(cosine_matrix, self.shape)
             return np.asarray(rows.T @ (multiplier * (rows @ values @ columns.T)) @ columns)
         if self.even:
             spectrum = fft.dctn(values)
@@ -285,7 +245,7 @@ class Fourier(Space):
 
     def embed(self, values: Array | Complex, target: Self, shift: Vector = (0, 0)) -> Array:
         """The real part of values exp(i pi shift.x/L), given on the whole cell, in another space."""
-        own = np.broadcast_arrays(*_crossed([_signed(n) for n in self.cells]))
+        own = np.broadcast_arrays(*crossed([signed(n) for n in self.cells]))
         k = [axis + offset for axis, offset in zip(self.lattice.vectors(own), shift, strict=False)]
         indices, kept = target.lattice.indices(k)
         phase = np.zeros(self.cells)  # the first node lies at the angle pi/n - pi
@@ -332,7 +292,7 @@ class Fourier(Space):
         if self.lattice == Lattice.whole(self.model.dim):
             return
         shifts = self.lattice.classes(first_cells(self.model) / 2, self.even)
-        own = self.lattice.vectors(_crossed([_signed(n) for n in self.cells]))
+        own = self.lattice.vectors(crossed([signed(n) for n in self.cells]))
         for batch in np.array_split(shifts, 1 + len(shifts) * math.prod(self.cells) // _BATCH):
             k = [np.add.outer(offsets, axis) for offsets, axis in zip(batch.T, own, strict=True)]
             for shift, V in zip(batch.tolist(), self.model.V_hat(*k), strict=True):

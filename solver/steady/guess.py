@@ -9,13 +9,14 @@ import numpy as np
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.runs.results import Result
-from linkfield.steady.fourier import Fourier, first_cells, forward
+from linkfield.steady.fourier import Fourier, first_cells
 from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.lattice import Lattice
 from linkfield.steady.newton import LOOSE, TOLERANCE, Outcome, converge, newton
 from linkfield.steady.panels import Panels
 from linkfield.steady.space import EPS, is_even
 from linkfield.steady.starts import symmetric
+from linkfield.steady.transforms import forward
 
 _SAMPLES = {1: 4096, 2: 256}  # the least cells on which a formula is read
 _PRESENT = 1e-9  # the weight, relative to the mean, from which a mode of a guess is meant

@@ -9,8 +9,8 @@ from linkfield.model.interpolation import Series
 from linkfield.model.potential import Array
 from linkfield.model.theory import diffusivity
 from linkfield.steady import polynomials
-from linkfield.steady.fourier import resample
 from linkfield.steady.gibbs import log_density
+from linkfield.steady.transforms import resample
 
 _CHUNK = 2**21  # the entries of the largest table that is held at once
 _LINE_ORDER = 16  # of the Gauss rule on a part of a cell

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from linkfield.errors import number
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
-from linkfield.steady.fourier import Bloch, Fourier, Sampled, backward, first_cells
+from linkfield.steady.fourier import Bloch, Fourier, Sampled, first_cells
 from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.hessian import Hessian
 from linkfield.steady.space import bare, confined
+from linkfield.steady.transforms import backward
 
 # How much of a Spectrum must be accurate: its sign, its lowest value, that and the gap, or all the digits
 # of the lowest.
