@@ -9,6 +9,8 @@ from typing import Any, BinaryIO, NamedTuple, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from linkfield import machine
+
 BLOCK = 2**20  # bytes of an array that are checksummed at a time
 _BLOCKS_AT_ONCE = 8  # in a copy: enough to hide the cost of a call, and little beside any run's memory
 
@@ -45,6 +47,19 @@ def row_bytes(array: Rows | Declared) -> int:
 
 def size(array: Rows | Declared) -> int:
     return array.dtype.itemsize * math.prod(array.shape)
+
+
+def require_room(what: str, needed: int) -> None:
+    """Raise MemoryError before so many bytes are asked for, if the system would kill the process instead."""
+    if needed > BLOCK and needed > (have := machine.usable_memory()):
+        raise MemoryError(f"{what} does not fit in the {have / 2**30:.3g} GiB of memory")
+
+
+def as_text(name: str, texts: NDArray[np.object_]) -> NDArray[np.str_]:
+    """Python strings as an array, in which each takes as much room as the longest."""
+    longest = max(map(len, texts.flat), default=0)
+    require_room(name, texts.size * np.dtype(f"U{longest}").itemsize)
+    return texts.astype(str)
 
 
 def blocks(array: Rows) -> Iterator[slice]:

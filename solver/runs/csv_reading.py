@@ -15,8 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from linkfield.errors import require_memory
-from linkfield.runs.arrays import Attributes, Contents, Declared, Vet
+from linkfield.runs.arrays import Attributes, Contents, Declared, Vet, as_text, require_room
 from linkfield.runs.csv_writing import order_check
 from linkfield.runs.versions import NEWEST
 
@@ -27,7 +26,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _BORDER = re.compile(r"[;\t]|(?<!\d),|,(?!\d)")  # between two cells; "D = 0,03" must not be read as D = 0
 _DELIMITERS = ";\t,"  # the comma last: in a table of one column it can only be a decimal mark
 _TITLE_ROWS = 20  # the most that may have been added above the header
-_DOUBLES_A_BYTE = 2  # the memory that reading takes, with a Python string for each cell
+_SWELLING = 16  # bytes of memory for one in the file, with a Python string for each cell
 _ROUNDING = 1e-5  # how far a spreadsheet's rounding may move `order_check`, relative to the largest value
 
 
@@ -61,8 +60,7 @@ def read_csv(path: Path, vet: Vet) -> Contents:
 
 def _decode(path: Path) -> str:
     """Bytes of another code page become U+FFFD, which is refused if it turns up in a value."""
-    size = path.stat().st_size
-    require_memory("its size", size, _DOUBLES_A_BYTE * size)
+    require_room("its text", _SWELLING * path.stat().st_size)
     raw = path.read_bytes()
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -220,9 +218,7 @@ def _parse(name: str, cells: list[str], dtype: np.dtype[Any]) -> NDArray[Any]:
     if dtype.kind == "U":
         if any("\ufffd" in cell for cell in cells):
             raise ValueError(f"the text of {name} is no longer UTF-8: save the file as UTF-8")
-        longest = max(map(len, cells), default=0)
-        require_memory(f"the length of {name}", longest, len(cells) * longest / 2)  # 4 bytes a character
-        return np.array(cells, dtype=str)
+        return as_text(name, np.array(cells, dtype=object))
     with suppress(ValueError):
         return np.array(cells, dtype=int if dtype.kind == "b" else dtype).astype(dtype, copy=False)
     decimal_commas = not any("." in cell for cell in cells)

@@ -82,6 +82,8 @@ def read(path: storage.PathLike) -> Saved:
         cause = "is not a linkfield result, or has lost its parameters: give a file written by -o or save()"
     except _Newer:
         cause = f"was written by a newer linkfield than this {linkfield.__version__}: upgrade to read it"
+    except MemoryError as error:
+        cause = f"is too large: {error}"
     except KeyError as error:
         cause = f"is damaged: {error} is missing"
     except Exception as error:  # HDF5 and the parsers fail in many ways

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from linkfield.errors import require_memory, scalar
+from linkfield.errors import scalar
 from linkfield.runs import arrays
 from linkfield.runs.arrays import Attributes, Contents, Declared, Variables, Vet
 from linkfield.runs.versions import NEWEST
@@ -183,10 +183,7 @@ def _values(name: str, item: Any) -> NDArray[Any]:
     import h5py
 
     if h5py.check_string_dtype(item.dtype):
-        texts = np.array(item.asstr("utf-8")[()], dtype=object)
-        longest = max(map(len, texts.flat), default=0)
-        require_memory(f"the length of {name}", longest, texts.size * longest / 2)  # 4 bytes a character
-        return texts.astype(str)
+        return arrays.as_text(name, np.array(item.asstr("utf-8")[()], dtype=object))
     return np.asarray(item[()], bool if _plain(item.attrs.get("dtype")) == "bool" else None)
 
 

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 
-from linkfield import machine
 from linkfield.model import piecewise
 from linkfield.runs import arrays, layout
 from linkfield.runs.arrays import Attributes, Declared
@@ -13,7 +12,7 @@ _ORDER = len(piecewise.NODES)
 
 
 def vet(kind: type[Record], attributes: Attributes, declared: Mapping[str, Declared]) -> None:
-    """Raise ValueError unless every array has the type and shape that it should, and all fit in memory."""
+    """Raise ValueError for an array of the wrong type or shape, and MemoryError unless all of them fit."""
     lengths = _settled_lengths(attributes, declared)
     for name, array in declared.items():
         if (axes := _axes(kind, name, array, attributes)) is None:
@@ -89,8 +88,6 @@ def _require_room(declared: Mapping[str, Declared]) -> None:
         name: arrays.row_bytes(array) if name.startswith("snapshot_") else arrays.size(array)
         for name, array in declared.items()
     }
-    if sum(sizes.values()) > (have := machine.usable_memory()):
-        name = max(sizes, key=sizes.__getitem__)
-        raise ValueError(
-            f"{name} has the shape {declared[name].shape}, too large for the {have / 2**30:.3g} GiB of memory"
-        )
+    name = max(sizes, key=sizes.__getitem__, default=None)
+    if name:
+        arrays.require_room(f"{name}, of the shape {declared[name].shape},", sum(sizes.values()))

@@ -6,6 +6,7 @@ import sys
 import time
 from functools import partial
 
+import h5py
 import numpy as np
 import pytest
 import xarray
@@ -121,3 +122,14 @@ def test_a_run_without_output_imports_no_file_library():
         "print({'h5py', 'h5netcdf', 'xarray'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=300) == "set()\n"
+
+
+def test_a_resumed_run_does_not_start_again(ctrl_c):
+    """Starting again would end with the same bits, so the checkpoint is marked in its random state."""
+    run = partial(RUNS["particles"], save_every=0.5, output="run.nc")
+    unmarked = run().positions
+    with pytest.raises(KeyboardInterrupt):
+        run(progress=ctrl_c(1))
+    with h5py.File("run.nc", "r+") as file:
+        file["checkpoint/words"][0] += 1
+    assert not np.array_equal(run(resume=True).positions, unmarked)

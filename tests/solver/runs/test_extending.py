@@ -49,11 +49,14 @@ def test_particles_keep_their_places_and_links():
 
 
 def test_each_part_has_fresh_noise_of_the_right_size():
-    runs = [lf.simulate(lf.Model(kappa=0, D=0.01), n=4000, t_end=1.0, initial=np.zeros((4000, 1)))]
+    runs = [lf.simulate(lf.Model(kappa=0, D=0.01), t_end=1.0, dt=1.0, initial=np.zeros((4000, 1)))]
     for t_end in (2.0, 3.0):
         runs.append(lf.extend(runs[-1], t_end))
-    # Free diffusion has the variance 2Dt, here known to 2.2%. Noise that came again would raise it by 67%.
+    # Free diffusion has the variance 2Dt, here known to 2.2%.
     assert runs[-1].positions.var() == pytest.approx(0.06, rel=0.1)
+    # Each part is one step. The same noise again would give the same moves, though to other particles.
+    moves = np.sort(np.diff([run.positions[:, 0] for run in runs], axis=0, prepend=0))
+    assert (abs(np.diff(moves, axis=0)).max(axis=1) > 1e-6).all()
 
 
 @pytest.mark.parametrize("solve", [evolve, particles], ids=["evolve", "particles"])

@@ -137,7 +137,7 @@ def test_a_file_that_disagrees_with_itself_is_refused_before_allocating(name, da
     damage("result.nc")
     tracemalloc.start()
     try:
-        with pytest.raises(ValueError, match=f"result.nc is damaged: .*{message}"):
+        with pytest.raises(ValueError, match=f"result.nc is (damaged|too large): .*{message}"):
             lf.load("result.nc")
         assert tracemalloc.get_traced_memory()[1] < 2**20
     finally:

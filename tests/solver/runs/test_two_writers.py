@@ -26,6 +26,10 @@ with storage.claim("out.nc"):
 """
 
 
+def never(fraction):
+    pytest.fail("the second writer has started")
+
+
 def once_past(fraction, action):
     """A progress function that acts once."""
     waiting = [action]
@@ -39,9 +43,9 @@ def test_a_second_process_is_refused_until_the_first_is_killed(names, example):
         first.stdout.readline()
         os.symlink("out.nc", "alias.nc")
         for write in (
-            partial(run, output="out.nc", progress=pytest.fail),
-            partial(run, output="alias.nc", resume=True, progress=pytest.fail),
-            partial(lf.sweep, "simulate", vary={"seed": [1]}, output="out.nc", progress=pytest.fail),
+            partial(run, output="out.nc", progress=never),
+            partial(run, output="alias.nc", resume=True, progress=never),
+            partial(lf.sweep, "simulate", vary={"seed": [1]}, output="out.nc", progress=never),
             partial(example("onset").save, "out.nc"),
         ):
             with pytest.raises(ValueError, match="another run is writing to it"):

@@ -1,1 +1,0 @@
-from linkfield.runs.netcdf import write_netcdf as write_netcdf
