@@ -1,6 +1,6 @@
 """Files that earlier releases wrote must open whole, and their checkpoints must resume.
 
-A stored file is never changed. `python tests/solver/test_stored_files.py` writes those that are missing.
+A stored file is never changed. `python tests/solver/runs/test_stored_files.py` writes those that are missing.
 """
 
 import json
@@ -15,12 +15,12 @@ import xarray
 
 import linkfield as lf
 
-FOLDER = Path(__file__).parents[2] / "data" / "format-1"
+DATA = Path(__file__).parents[2] / "data"
 LINE, PLANE = lf.Model(D=0.03, ell=0.25), lf.Model(dim=2, D=0.005, ell=0.2)
 TIMES = {"t_end": 0.5, "save_every": 0.25}
 SWEEP = {"R": [0.75, 4.0], "scheme": ["implicit", "upwind"]}
 
-RESUMABLE = {
+RESUMABLE_1 = {
     **{
         scheme: partial(lf.evolve, LINE, cells=16, scheme=scheme, **TIMES)
         for scheme in ("implicit", "upwind", "spectral")
@@ -30,15 +30,47 @@ RESUMABLE = {
     "kinetic": partial(lf.evolve_kinetic, LINE, cells=12, **TIMES),
     "sweep": partial(lf.sweep, "evolve", LINE, SWEEP, cells=16, t_end=0.5, workers=1),
 }
-RESULTS = {
+RESULTS_1 = {
     "evolution": partial(lf.evolve, PLANE, cells=6, t_end=0.01),
     "onset": lambda: lf.onset(PLANE.replace(potential=lambda r: (r - 0.2) ** 2)),
     "steady": partial(lf.steady_state, lf.Model()),
     "branch": partial(lf.branch, lf.Model(), D_min=0.033),
-    "simulation": partial(RESUMABLE["links"], save_every=None),
-    "kinetic": partial(RESUMABLE["kinetic"], t_end=0.01, save_every=None),
-    "sweep": RESUMABLE["sweep"],
+    "simulation": partial(RESUMABLE_1["links"], save_every=None),
+    "kinetic": partial(RESUMABLE_1["kinetic"], t_end=0.01, save_every=None),
+    "sweep": RESUMABLE_1["sweep"],
 }
+
+WELL = LINE.replace(boundary="walls", external="x^2/20", mass=2.0)
+WHOLE = lf.Model(boundary="walls", R=np.inf, potential=lambda r: r * r / 2, external=np.cos, D=0.5)
+WIDER_SWEEP = {"m": [1.0, 2.0], "R": [0.75, np.inf]}
+
+RESUMABLE_2 = {
+    "implicit": partial(lf.evolve, WELL.replace(m=2.0), cells=16, **TIMES),
+    "functions": partial(lf.evolve, WHOLE, cells=16, **TIMES),
+    "particles": partial(lf.simulate, WELL, n=12, dt=0.05, **TIMES),
+    "pair": partial(lf.evolve_kinetic, LINE, epsilon=0.5, cells=12, closure="pair", **TIMES),
+    "sweep": partial(lf.sweep, "evolve", WELL, WIDER_SWEEP, cells=16, t_end=0.5, workers=1),
+}
+RESULTS_2 = {
+    "evolution": partial(RESUMABLE_2["functions"], save_every=None),
+    "accuracy": partial(lf.evolve, LINE, t_end=0.1, accuracy=1e-6),
+    "onset": partial(lf.onset, lf.Model(), epsilon=0.1),
+    "steady": partial(lf.steady_state, WELL.replace(D=0.5)),
+    "branch": partial(lf.branch, lf.Model(), D_min=0.032, epsilon=0.1),
+    "kinetic": partial(RESUMABLE_2["pair"], t_end=0.01, save_every=None),
+    "sweep": RESUMABLE_2["sweep"],
+}
+
+RESUMABLE = {
+    **{f"format-1/checkpoint-{name}": run for name, run in RESUMABLE_1.items()},
+    **{f"format-2/checkpoint-{name}": run for name, run in RESUMABLE_2.items()},
+}
+RESULTS = {
+    **{f"format-1/{name}": make for name, make in RESULTS_1.items()},
+    **{f"format-2/{name}": make for name, make in RESULTS_2.items()},
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
 
 
 def assert_holds(result, path):
@@ -49,6 +81,8 @@ def assert_holds(result, path):
             assert ours[name].variable.equals(variable), name
         for name in ("dim", "L", "R", "ell", "D", "kappa", "nu_f", "nu_d"):
             assert getattr(result.model, name) == stored.attrs[name]
+        for name, absent in {"boundary": "periodic", "m": 1, "mass": 1}.items():
+            assert getattr(result.model, name) == stored.attrs.get(name, absent)
         assert (type(result).__name__, result.partial) == (stored.result_type, stored.partial)
         assert (ours.linkfield_format, ours.run_id) == (stored.linkfield_format, stored.run_id)
         assert (result.settings, result.stats) == (json.loads(stored.settings), json.loads(stored.stats))
@@ -57,12 +91,14 @@ def assert_holds(result, path):
 @pytest.mark.parametrize("suffix", [".nc", ".csv"])
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_stored_result_opens_whole(name, suffix):
-    assert_holds(lf.load(FOLDER / f"{name}{suffix}"), FOLDER / f"{name}.nc")
+    result = lf.load(DATA / f"{name}{suffix}")
+    assert_holds(result, DATA / f"{name}.nc")
+    assert name.startswith(f"format-{result.to_xarray().linkfield_format}")
 
 
 @pytest.mark.parametrize("name", RESUMABLE)
 def test_a_stored_checkpoint_opens_whole_and_resumes(name, tmp_path):
-    path = shutil.copy(FOLDER / f"checkpoint-{name}.nc", tmp_path)
+    path = shutil.copy(DATA / f"{name}.nc", tmp_path)
     stopped = lf.load(path)
     assert stopped.partial
     assert_holds(stopped, path)
@@ -70,7 +106,7 @@ def test_a_stored_checkpoint_opens_whole_and_resumes(name, tmp_path):
     resumed = RESUMABLE[name](output=path, resume=True, progress=fractions.append)
     assert fractions[0] > 0.49
     assert not resumed.partial
-    assert resumed.to_xarray().linkfield_format == 1
+    assert name.startswith(f"format-{resumed.to_xarray().linkfield_format}")
     # A later release may take other steps, each within the default rtol = 1e-6.
     np.testing.assert_allclose(resumed.Q, RESUMABLE[name](output=tmp_path / "whole.nc").Q, rtol=1e-4)
 
@@ -81,13 +117,12 @@ def stop_halfway(fraction):
 
 
 if __name__ == "__main__":
-    FOLDER.mkdir(parents=True, exist_ok=True)
     for name, make in RESULTS.items():
-        if not (FOLDER / f"{name}.nc").exists():
+        if not (DATA / f"{name}.nc").exists():
             result = make()
             for suffix in (".nc", ".csv"):
-                result.save(FOLDER / f"{name}{suffix}")
+                result.save(DATA / f"{name}{suffix}")
     for name, run in RESUMABLE.items():
-        if not (path := FOLDER / f"checkpoint-{name}.nc").exists():
+        if not (path := DATA / f"{name}.nc").exists():
             with suppress(KeyboardInterrupt):
                 run(output=path, progress=stop_halfway)
