@@ -19,7 +19,7 @@ GRID_AXES = ("x", "y", "x1", "x2")  # those whose coordinates are the cell centr
 
 
 def _json(value: object) -> str:
-    return json.dumps(value, default=lambda item: item.tolist())
+    return json.dumps(value, default=lambda item: np.asarray(item).tolist())
 
 
 def identity(result: Record) -> dict[str, Any]:

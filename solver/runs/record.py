@@ -18,7 +18,7 @@ HISTORY_LENGTH = 1024  # samples: more than a plot can show
 def axes(*names: str, optional: bool = False) -> Any:
     """Declare an array field of a result, with the names that its axes have in a file.
 
-    An array with fewer axes than names, such as a 1D density under ("x", "y"), takes the first ones.
+    In 1D an array has no axis named "y", or with a name that ends in "_y". Those come last.
     An `optional` one is None by default.
     """
     if optional:
