@@ -121,6 +121,7 @@ def test_a_problem_of_ones_own_on_a_box(cli):
     assert status == 0
     assert "external = -log(x), box = 1:3" in out
     given = json.loads(cli("reference", *flags, "--cells", 10, "--grid", "closed", "--json")[1])
+    assert given["external"] == "-log(x)"
     assert (given["x"], given["density"]) == (pytest.approx(x), pytest.approx(x / 4, rel=1e-9))
 
 

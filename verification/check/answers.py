@@ -108,7 +108,7 @@ def steady(problem: Problem, cells: int = 0) -> Answer:
     """The steady state near the problem's start, or without one the stable state of lowest energy."""
     model = problem.model
     state = lf.steady_state(model, guess=problem.start and _guess(problem.start, model, cells))
-    free_boundary = _has_a_front(model, state.density)
+    free_boundary = model.D == 0 or _has_a_front(model, state.density)  # with D = 0, only L1 is estimated
     smooth = not (model.walls or model.degenerate)
     density = Waves.through(state.at, model) if smooth else Pointwise.within(model, state.at)
     verdict = {True: "a stable state", False: "an UNSTABLE state", None: "a state"}[state.stable]
@@ -141,7 +141,7 @@ def _guess(start: Callable[..., Array], model: Model, cells: int) -> Array:
 
 
 def _has_a_front(model: Model, f: Array) -> bool:
-    return model.D == 0 or (model.m > 1 and bool(f.min() < _EMPTY * f.max()))
+    return model.degenerate and bool(f.min() < _EMPTY * f.max())
 
 
 def estimate(problem: Problem, accuracy: float, smooth: bool) -> Density | None:

@@ -50,7 +50,14 @@ def _between_centres(f: Array, points: Points, density: Density) -> Array:
         mass = points.integral(np.abs(values)) or 1.0
         return np.array([points.integral(np.abs(values) * along) / mass for along in points.x])
 
-    return centre(f) - centre(density.on(points))
+    target = centre(f)
+    shift = np.zeros(points.model.dim)
+    for _ in range(_ITERATIONS):  # the points see a jump move in steps, which no slope follows
+        gap = target - centre(Moved(density, shift).on(points))
+        shift = np.clip(shift + gap, -points.model.L, points.model.L)
+        if np.abs(gap).max() < _NUDGE * min(points.spacing):
+            break
+    return shift
 
 
 def _overlap(f: Array, points: Points, density: Density) -> Array:

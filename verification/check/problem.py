@@ -112,7 +112,11 @@ def model_in_box(fields: dict[str, Any], box: Box | None) -> Model:
         )
     if fields.get("external") is not None:
         fields = fields | {"external": box.centred(fields["external"])}
-    return Model(**{"L": box.L, **fields})
+    fields = {"L": box.L, **fields}
+    has_no_links = fields.get("nu_f") == 0 or (fields.get("kappa") == 0 and fields.get("potential") is None)
+    if has_no_links and fields.get("R", Model.R) == Model.R:  # which means nothing then, and may not fit
+        fields["R"] = min(Model.R, fields["L"])
+    return Model(**fields)
 
 
 def _require_agreement(case: Case, given: Statement, box: Box | None) -> None:

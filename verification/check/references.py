@@ -16,7 +16,7 @@ from linkfield.model.potential import Array
 from linkfield.runs import storage
 from linkfield.runs.netcdf import write_netcdf
 from linkfield.verification.check import answers
-from linkfield.verification.check.box import GivenBox
+from linkfield.verification.check.box import Box, GivenBox
 from linkfield.verification.check.case import Case
 from linkfield.verification.check.catalogue import cases
 from linkfield.verification.check.densities import Pointwise
@@ -38,7 +38,8 @@ class Reference:
     Attributes
     ----------
     case, model
-        The case, or None for a problem of your own; and the model that was solved.
+        The case, or None for a problem of your own; and the model that was solved. With a `box`, its x is
+        measured from the centre of that.
     x
         The points along each axis.
     initial, density
@@ -62,7 +63,7 @@ class Reference:
     error: float
     method: str
     model: Model = field(default=Model(), repr=False)
-    box: str | None = None
+    box: Box | None = None
 
     def summary(self) -> dict[str, Any]:
         """The single values that apply, by name."""
@@ -71,13 +72,15 @@ class Reference:
             "case": self.case and self.case.name,
             **model,
             **self.model.extensions,
-            "box": self.box,
+            "box": self.box and str(self.box),
             "t": self.t,
             "values": self.values,
             "grid": self.grid,
             "error": self.error,
             "method": self.method,
         }
+        if self.box and isinstance(self.model.external, str):
+            values["external"] = self.box.uncentred(self.model.external)
         return {
             name: "a function" if callable(value) else value
             for name, value in values.items()
@@ -170,7 +173,7 @@ def reference(
         error=answer.error,
         method=f"{answer.method}; the error is in L1" if answer.free_boundary else answer.method,
         model=problem.model,
-        box=problem.box and str(problem.box),
+        box=problem.box,
     )
     if output is not None:
         result.save(output)

@@ -60,6 +60,12 @@ def test_W_is_in_the_users_x_and_need_be_finite_only_there(save):
     assert check(save(x, f), model=model, steady=True, box="1:3", tol=1e-9)
 
 
+def test_without_links_the_default_R_need_not_fit_the_box(save):
+    x = centres(0, 1, 16)
+    path = save(x, 1 + 0.5 * np.exp(-0.04 * np.pi**2) * np.sin(2 * np.pi * x))
+    assert check(path, model=lf.Model(D=0.01, kappa=0.0), initial="2 + sin(2*pi*x)", t_end=1, box="0:1")
+
+
 def test_a_whole_space_answer_fits_any_box_that_holds_it(save):
     x = centres(-6, 9, 50)
     variance = 0.5 - 0.4 * np.exp(-2)

@@ -102,6 +102,11 @@ def test_averages_across_a_free_boundary(name):
     assert 0 < found == pytest.approx(peak * mass / h**model.dim, abs=given.error * peak)
 
 
+def test_a_disc_is_found_anywhere_on_a_mesh(save):
+    x, y = mesh(50) / 2
+    assert check(save(x, y, (np.hypot(x - 0.1, y + 0.23) < 1) / np.pi, header="x y f"), "disc")
+
+
 def test_a_steady_state_at_uneven_points_is_compared_in_any_position(save):
     model = lf.Model(L=np.pi, R=np.pi, D=1.0, potential="-3*cos(r)")
     r = 0.7
