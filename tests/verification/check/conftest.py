@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 from linkfield import verification
 from linkfield.model import formula
+from linkfield.verification.check import grading
 
 
 def convolution(model, cells, wrapped):
@@ -84,3 +85,9 @@ def save(tmp_path):
         return path
 
     return save
+
+
+@pytest.fixture
+def undiagnosed(monkeypatch):
+    """Spare a test of the verdict the dozens of solves that a diagnosis takes."""
+    monkeypatch.setattr(grading, "diagnose", lambda *_: [])

@@ -73,6 +73,7 @@ def test_a_whole_space_answer_fits_any_box_that_holds_it(save):
     assert check(path, "ornstein-uhlenbeck-1d", box=(-6, 9), tol=1e-11)
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_with_W_the_origin_is_never_chosen_by_the_fit(save):
     """Half a turn changes the sign of cos x, and so would hide that mistake."""
     x = centres(0, 2 * np.pi, 32)

@@ -36,12 +36,12 @@ def test_a_sound_code_converges_at_second_order(client, name):
 
 def test_at_a_free_boundary_the_verdict_is_in_L1_and_says_so(client):
     grade = check(
-        [client("barenblatt-1d-m3", cells) for cells in (50, 200)], "barenblatt-1d-m3", tol=4e-3, order=1
+        [client("barenblatt-1d-m3", cells) for cells in (50, 150)], "barenblatt-1d-m3", tol=4e-3, order=1
     )
     coarse, fine = grade.files
     assert (grade.passed, grade.norm) == (True, "L1")
     assert fine.linf > 4e-3  # so the maximum error would fail it
-    assert grade.order == pytest.approx(np.log(coarse.l1 / fine.l1) / np.log(4))
+    assert grade.order == pytest.approx(np.log(coarse.l1 / fine.l1) / np.log(3))
     assert "the L1 error" in grade.reason
 
 
@@ -77,14 +77,16 @@ def test_an_altered_case_loses_its_known_answer():
 @pytest.mark.parametrize(
     ("name", "image"), [("desai-zwanzig", np.flip), ("oscillators-in-a-field", lambda f: np.roll(f, 32))]
 )
+@pytest.mark.usefixtures("undiagnosed")
 def test_either_well_counts_but_no_other_position(client, name, image):
-    x, f = np.loadtxt(path := client(name, 64, t_end=80)).T
+    x, f = np.loadtxt(path := client(name, 64, t_end=40)).T
     assert check(path, name, tol=0.01)
     for change, passes in ((image, True), (lambda f: np.roll(f, 2), False)):
         np.savetxt(path, np.c_[x, change(f)])
         assert check(path, name, tol=0.01).passed == passes
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_semicircle_may_lie_anywhere_between_the_walls(save):
     x = np.linspace(-2, 2, 81)
     for centre, passes in ((0.31, True), (0.7, False)):

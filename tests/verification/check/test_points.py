@@ -36,6 +36,7 @@ def test_chebyshev_points_between_walls(save):
     assert grade.files[0].mass == pytest.approx(1, abs=2e-3)  # the trapezoidal rule, on uneven steps
 
 
+@pytest.mark.usefixtures("undiagnosed")
 def test_the_norms_weigh_each_point_by_its_share_of_the_box(save):
     x = np.concatenate([np.linspace(-3, 0, 300, endpoint=False), np.linspace(0, 3, 60, endpoint=False)])
     on_the_fine_half = 1e-3 * np.where(x < 0, np.sin(np.pi * x / 3) ** 2, 0)
