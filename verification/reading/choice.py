@@ -102,14 +102,15 @@ def _ambiguous(labels: list[str]) -> str:
 
 
 def _not_ruled_out(fields: list[_Field], entries: Sequence[Entry], hints: Hints) -> list[_Field]:
+    has_particles = any(names.role(field.name) == "particles" for field in fields)
+    if has_particles and max(field.claim for field in fields) <= Claim.NONE:
+        raise ValueError(likeness.ARE_POSITIONS)
     if left := [field for field in fields if field.claim > Claim.OTHER]:
         real_parts = [field for field in left if re.fullmatch(r"re|real|.*[_ ]re(al)?", field.name, re.I)]
         if real_parts != left or not _has_imaginary_part(entries):
             return left
     if coefficients := [field.label for field in fields if names.is_a_coefficient(field.name)]:
         raise ValueError(f"{joined(coefficients)} {likeness.ARE_COEFFICIENTS}")
-    if any(names.role(field.name) == "particles" for field in fields):
-        raise ValueError(likeness.ARE_POSITIONS)
     if hints.prefer and (answers := [field for field in fields if names.is_an_answer(field.name)]):
         return answers  # they serve well as initial data
     if others := [field for field in fields if field.claim == Claim.OTHER]:

@@ -77,10 +77,11 @@ def _sites(where: list[Array]) -> tuple[tuple[Array, ...], Indices]:
 
 def _are_shared_by_elements(site: Indices, visits: Indices, dim: int) -> bool:
     """Whether points recur as in a discontinuous Galerkin code, and not as in blocks that are cut off."""
+    if dim == 1:
+        return is_ordered(site.astype(float))
     period = len(visits)
-    if np.count_nonzero(visits > 1) <= _FEW_REPEATS:
-        return False
-    return is_ordered(site.astype(float)) if dim == 1 else not np.array_equal(site[period:], site[:-period])
+    recurring = int(np.count_nonzero(visits > 1))
+    return recurring > _FEW_REPEATS and not np.array_equal(site[period:], site[:-period])
 
 
 def _miscount(lines: tuple[Array, ...], site: int, visits: int, usual: int) -> str:

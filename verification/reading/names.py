@@ -26,10 +26,9 @@ _COMPUTED = _set("u uh fh rhoh sol solution result unum fnum rhonum")
 _USUAL = _set("n p c phi pdf value values data ffinal fend rhofinal ufinal uend")
 _UNKNOWNS = _DENSITY | _set("u sol solution")
 # Words that mark a solver's output, whatever else is in the name.
-_OWN_WORDS = _set(
-    "num numeric numerical numerics computed calculated calc approx approximate approximation sim "
-    "simulated simulation mine my ours theirs fd fv fem dg upwind scheme solver"
-)
+_OWN_WORDS = _set("numeric numerical numerics computed approx approximate approximation simulated")
+# These do so only alone, or beside a word for the solution: f_num, but not num_steps.
+_SHORT_OWN_WORDS = _set("num calc calculated sim simulation mine my ours theirs fd fv fem dg upwind")
 # Words for a density that is not the solver's output. They count in the names of groups too.
 _ANSWER_WORDS = _set(
     "ex exa ana an ref true truth expected target benchmark manufactured init ini ic start err errs "
@@ -57,7 +56,7 @@ _ROLES = {
         "(s|out|span|vals|values|list|vec|arr|array|grid|eval|save|saved|points|hist|snap|snaps)?"
     ),
     "points": re.compile("xy|xyz|geometry|coords|coordinates|points|pts|nodes|vertices"),
-    "particles": re.compile("positions|particles|particlepositions"),
+    "particles": re.compile("(particle|snapshot)?positions|particles"),
 }
 
 NUMBER = r"\d+(?:[.,p]\d+|\.)?(?:[eEdD][+-]?\d+)?"
@@ -114,6 +113,11 @@ def claim(name: str) -> Claim:
     if bare in _DENSITY:
         return Claim.DENSITY if _own_name(name)[:2].strip("( ") != "F" else Claim.COMPUTED
     if bare in _COMPUTED or _OWN_WORDS.intersection(words):
+        return Claim.COMPUTED
+    if (
+        _SHORT_OWN_WORDS.intersection(words)
+        and set(words) <= _SHORT_OWN_WORDS | _UNKNOWNS | _COMPUTED | _USUAL
+    ):
         return Claim.COMPUTED
     return Claim.USUAL if bare in _USUAL or _UNKNOWNS.intersection(words) else Claim.NONE
 

@@ -62,6 +62,7 @@ def structured(shape, values, location="POINT", first=-2.875):
 
 def test_structured_points_are_a_uniform_grid(read):
     same(read(structured("24 24 1", F2), dim=2).f[0], F2)
+    same(read(structured("24 24 1", F2).replace("3.0", "5.1", 1), dim=2).f[0], F2)
     same(read(structured("25 25 1", F2, "CELL", -3), dim=2).f[0], F2)
     same(read(structured("24 1 1", F).replace("run", "Résultat").encode("cp1252")).f[0], F)
     with pytest.raises(ValueError, match="--dim 2"):

@@ -26,6 +26,7 @@ LINES = {
     "stretched cells": (EDGES[1:] + EDGES[:-1]) / 2,
     "barely stretched": Axis(40).points(L) + 5e-4 * np.sin(np.pi * Axis(40).points(1)),
     "adaptive": np.r_[np.arange(-3, 0, 0.25), np.arange(0, 1, 0.05), np.arange(1, 3, 0.25)],
+    "two pieces that share a node": np.r_[np.linspace(-3, 0, 17), np.linspace(0, 3, 25)],
     "interior nodes": np.linspace(-L, L, 41)[1:-1],
     "a quarter of a cell on": Axis(40, 0.25).points(L),
     "random": np.random.default_rng(5).uniform(-L, L, 40),

@@ -85,6 +85,9 @@ TEXTS = {
     "cell edges": text(X - 0.125, X + 0.125, F),
     "a title above values alone": "# Reference run\n" + text(F),
     "a name that is usually another quantity": text(X, F, header="x z"),
+    "columns about the run": text(X, F, np.full(N, 500), sep=",", header="x,f,num_steps,scheme").replace(
+        "500\n", "500,upwind\n"
+    ),
     "gzip": gzip.compress(CLEAN.encode()),
     "JSON": json.dumps({"x": X.tolist(), "density": F.tolist(), "model": {"D": 1}, "t": 5, "none": None}),
 }

@@ -63,10 +63,12 @@ def walk(kind: str, folder: Path, data: bytes) -> Found:
 
 
 def _plain_vtk(data: bytes) -> bytes:
-    """meshio takes only UTF-8 without a byte-order mark, and a title may be in any code page."""
+    """meshio takes only UTF-8 without a byte-order mark, and structured grids only in an old version."""
     if not re.search(rb"(?im)^BINARY\s", data[:1000]):
-        return text.decode(data).encode()
-    version, _, rest = data.split(b"\n", 2)
+        data = text.decode(data).encode()
+    version, _, rest = data.split(b"\n", 2)  # the title between them may be in any code page
+    if b"UNSTRUCTURED_GRID" not in rest[:200].upper():
+        version = b"# vtk DataFile Version 4.2"
     return version + b"\n\n" + rest
 
 
