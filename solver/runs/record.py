@@ -18,7 +18,7 @@ HISTORY_LENGTH = 1024  # samples: more than a plot can show
 def axes(*names: str, optional: bool = False) -> Any:
     """Declare an array field of a result, with the names that its axes have in a file.
 
-    In 1D an array has no axis named "y", or with a name that ends in "_y". Those come last.
+    In 1D an array lacks the axis "y", which comes last; otherwise it must have every one of them.
     An `optional` one is None by default.
     """
     if optional:

@@ -53,11 +53,8 @@ def _settled_lengths(attributes: Attributes, declared: Mapping[str, Declared]) -
 def _axes(kind: type[Record], name: str, array: Declared, attributes: Attributes) -> tuple[str, ...] | None:
     """The axes that a variable should have. None if that is not known, as for one that a user has added."""
     own = layout.field_axes(kind)
-    if attributes["dim"] == 1:  # where there is no y, and no axis such as node_y
-        own = {
-            field: tuple(axis for axis in axes if axis.rpartition("_")[2] != "y")
-            for field, axes in own.items()
-        }
+    if attributes["dim"] == 1:
+        own = {field: tuple(axis for axis in axes if axis != "y") for field, axes in own.items()}
     tables = {
         "potential_edges": ("potential_edges",),
         "potential_U": ("potential_piece", "node"),
