@@ -15,9 +15,8 @@ _SCALES = np.array([1e-7, 1e-10])  # of the reach: V is probed there, far below 
 _STEADY = 0.9  # a term that keeps this share of its size from one scale to the next does not vanish
 _NOISE = 1e-6  # in the differences of V at those scales
 
-_DRY = (
-    1e-9  # a cell is drained when its source would empty it in this share of the time that it needs for all
-)
+# A cell is drained once its source would empty it in this share of the time that the mean density would last.
+_DRY = 1e-9
 _NEARLY_DRY = 1e-4  # or in this share, once the scheme has given up
 
 

@@ -201,7 +201,12 @@ class Upwind:
         steps = 0
         while left and steps < batch:
             dt = min(self.problem.dt or math.inf, point.longest_step)
-            dt, point = self._advance(point, t + elapsed, left if left < dt * (1 + 1e-9) else dt)
+            try:
+                dt, point = self._advance(point, t + elapsed, left if left < dt * (1 + 1e-9) else dt)
+            except ConvergenceError:
+                if not steps:
+                    raise
+                break  # the driver names the cause from the last density that it has seen
             left -= dt
             elapsed += dt
             steps += 1

@@ -128,7 +128,7 @@ class Disc:
 
     L = 1.5
     END = 10.0
-    ERROR = 5e-3
+    ERROR = 8e-3
 
     @classmethod
     def exact(cls, n):

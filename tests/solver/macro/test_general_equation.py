@@ -102,7 +102,7 @@ def test_the_line_shortcut_heeds_the_external_potential(external):
 @both
 @pytest.mark.parametrize("fields", [{"m": 2, "D": 0.3}, {"D": 0.5}])
 def test_a_checkpoint_resumes_bit_for_bit(scheme, fields, tmp_path):
-    arguments = box(kappa=1, external="x/4", mass=2, **fields), 48, "exp(-x**2/4)", 4, None, scheme
+    arguments = box(kappa=1, external="x/4", mass=2, **fields), 200, "exp(-x**2/4)", 2, None, scheme
     seen = []
 
     def interrupt(fraction):
