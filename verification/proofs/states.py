@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from linkfield import SteadyState
 
 _FIRST_LOSS = 1e8  # a guess of the width of the enclosures over the tolerance. A wrong one costs a second try
+_FINEST = 1e-280  # Newton's steps are floats
 _TRIES = 3
 _FAINT = 1e-10  # a mode of log f below this is round-off, and cannot pin the state
 _LARGEST_BALL = 0.1  # keeps the factor exp(r) in Z₁ near 1
@@ -78,7 +79,7 @@ def curvature(trial: Trial, ball: arb) -> arb:
 def contract(trial: Trial, inverse: Inverse, drift: arb, stretch: arb) -> Contraction:
     """Newton-Kantorovich, for every equation whose W is within the relative `stretch` of this one's, and
     whose G(ū) is within `drift`."""
-    ball = (1 / (8 * inverse.gain * trial.p.peak.sqrt())).min(arb(_LARGEST_BALL)).lower()
+    ball = (1 / (8 * inverse.gain * trial.p.peak.sqrt()).max(1 / arb(_LARGEST_BALL))).lower()
     require("Z₁ < 1/2", inverse.gain * curvature(trial, ball) * (2 * ball + stretch), 0.5, SINGULAR)
     require("Y₀ < r/2", inverse.beta * (trial.residual + drift), ball / 2, SINGULAR)
     return Contraction(inverse, ball, 2 * inverse.beta)
@@ -100,7 +101,7 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
         excess = float(max(high - low for low, high in (proof.Q, proof.energy))) * 10.0**digits
         if excess < 1:
             break
-        tolerance = min(tolerance, float(trial.residual)) / (100 * excess)
+        tolerance = max(tolerance / (_FIRST_LOSS * excess), _FINEST)
     require("width < 10^-digits", arb(excess) / 10**digits, arb(10) ** -digits, "Lower digits")
     return proof
 

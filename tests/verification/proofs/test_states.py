@@ -64,6 +64,20 @@ def test_any_mass():
     assert proof.radius < 1e-13
 
 
+@pytest.mark.parametrize("guess", ["1", None])
+def test_large_values_keep_their_decimal_places(guess):
+    state = lf.steady_state(OSCILLATORS.replace(nu_f=1e20, D=1.3e20), guess)
+    low, high = prove(state).energy
+    assert high - low < 1e-22
+    assert float(low) == pytest.approx(state.energy, rel=1e-13)
+
+
+def test_without_interaction_only_the_entropy_is_left():
+    proof = prove(lf.steady_state(lf.Model(kappa=0, D=0.1)))
+    assert inside(-Decimal(6).ln() / 10, proof.energy)
+    assert proof.stable
+
+
 def test_pi_as_a_parameter_is_a_decimal():
     """Q scales as 1/L, and 3.141592653589793 is not the double that it stands for."""
     proof = prove(lf.steady_state(OSCILLATORS.replace(L=math.pi, R=math.pi)))
