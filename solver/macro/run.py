@@ -100,7 +100,9 @@ def evolve(
     if (wish := Wish(accuracy, norm, effort)) != Wish(None):
         choices = Choices(cells, steady_tol, scheme, kernel, rtol, dt, max_steps, callback)
         return to_accuracy(evolve, model, initial, t_end, source, wish, choices, control)
-    method = SCHEMES[choice("scheme", scheme, SCHEMES)]
+    scheme = choice("scheme", scheme, SCHEMES)
+    kernel = choice("kernel", kernel, grid.KERNELS)
+    method = SCHEMES[scheme]
     cells = grid.cell_count(cells, initial)
     if scheme == "spectral":
         _require_smooth(model)

@@ -68,7 +68,7 @@ class Model:
 
     def __post_init__(self) -> None:
         self._check_numbers()
-        choice("boundary", self.boundary, BOUNDARIES)
+        object.__setattr__(self, "boundary", choice("boundary", self.boundary, BOUNDARIES))
         if self.R > self.L and not self.walls:
             raise ValueError(
                 f"R = {self.R} exceeds L = {self.L}: lower R or raise L, so that R <= L, "
