@@ -57,7 +57,7 @@ def require_room(what: str, needed: int) -> None:
 
 def as_text(name: str, texts: NDArray[np.object_]) -> NDArray[np.str_]:
     """Python strings as an array, in which each takes as much room as the longest."""
-    longest = max(map(len, texts.flat), default=0)
+    longest = max(map(len, texts.ravel().tolist()), default=0)
     require_room(name, texts.size * np.dtype(f"U{longest}").itemsize)
     return texts.astype(str)
 
