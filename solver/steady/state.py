@@ -110,7 +110,7 @@ def steady_state(
     f = None if guess is None else sampled(bare(model).model, guess)
     given = guess if f is None or isinstance(guess, str) else grid.digest(f)
     found = _undiffused(model, f, least) if model.D == 0 else _diffusing(model, f, least)
-    return replace(found, settings={"guess": given, "cells": cells})
+    return replace(found, settings={"guess": given, "cells": None if cells is None else least})
 
 
 def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:

@@ -39,9 +39,7 @@ def test_the_kind_is_not_guessed_where_the_theory_is_silent(second, kind):
 
 @pytest.mark.parametrize("dim", [1, 2])
 def test_a_short_wave_in_a_large_box_is_found(dim):
-    model = lf.Model(
-        dim=dim, L=40, R=1, potential="1 - r**8"
-    )  # a soft shoulder, which forms cluster crystals
+    model = lf.Model(dim=dim, L=40.3, R=1, potential="1 - r**8")  # a soft shoulder forms cluster crystals
     k = np.arange(160.0)
     V = model.V_hat(k) if dim == 1 else model.V_hat(k[:, None], k)
     found = lf.onset(model)

@@ -7,6 +7,7 @@ from scipy import integrate
 import linkfield as lf
 from linkfield.model import grid
 from linkfield.steady import search, starts
+from linkfield.verification.steady.lattices import relaxed_energy
 
 DOUBLE_WELL = lf.Model(L=3.0, R=np.inf, potential="r^2/2", boundary="walls", external="x^4/4 - x^2/2", D=0.3)
 
@@ -30,8 +31,9 @@ def test_the_deeper_well_wins_by_any_margin():
 
 
 def test_the_deepest_of_several_wells_is_found():
-    model = DOUBLE_WELL.replace(potential="4*r^2", external="-0.3*exp(-9*x^2) - exp(-9*(x - 2)^2)", D=0.05)
-    assert mean_x(lf.steady_state(model.replace(R=0.5))) == pytest.approx(2, abs=1e-3)
+    wells = "-0.6*exp(-(x + 1)^4) - 0.65*exp(-16*(x - 2)^2)"  # without attraction, the wide one holds more
+    model = DOUBLE_WELL.replace(potential="40*r^2", R=0.5, external=wells, D=0.05)
+    assert lf.steady_state(model).cell_averages(3) == pytest.approx([0, 0, 0.5], abs=1e-6)
 
 
 def test_a_saddle_is_left_by_breaking_its_mirror(monkeypatch):
@@ -41,13 +43,13 @@ def test_a_saddle_is_left_by_breaking_its_mirror(monkeypatch):
 
 
 def test_a_row_of_clusters_has_the_best_count():
-    model = lf.Model(L=2.0, R=1.0, potential="r < R", D=0.02, boundary="walls")
-    rivals = [lf.steady_state(model, f"exp(3*cos({k}*pi*(x + L)/L))").energy for k in (3, 4, 5)]
-    assert lf.steady_state(model).energy == pytest.approx(min(rivals), rel=1e-12)
+    free = lf.Model(potential="r < R", D=0.008)  # six clusters grow fastest, but seven have the least energy
+    state = lf.steady_state(free.replace(external="1e-4*cos(pi*x/L)"))
+    assert state.energy == pytest.approx(relaxed_energy(free, 512, [(7,)]), abs=1e-6)  # W is that weak
 
 
 def test_a_circular_well_gives_a_state_on_the_x_axis():
-    ring = DOUBLE_WELL.replace(dim=2, L=2.4, external="(x^2 + y^2)^2/4 - (x^2 + y^2)/2", D=0.15)
+    ring = DOUBLE_WELL.replace(dim=2, L=2.2, external="(x^2 + y^2)^2/4 - (x^2 + y^2)/2", D=0.1)
     state = lf.steady_state(ring)
     assert state.at(0.9, 0.3) == pytest.approx(state.at(0.9, -0.3), rel=1e-12)
     assert state.at(0.9, 0) > 10 * state.at(-0.9, 0)
@@ -79,7 +81,7 @@ def test_the_virial_identity_of_keller_segel():
 
 
 def test_springs_between_walls_in_2D():
-    model = lf.Model(dim=2, L=1.0, R=0.9, ell=0.3, D=0.15, boundary="walls")
+    model = lf.Model(dim=2, L=1.0, R=0.9, ell=0.3, D=0.15, boundary="walls", external="0.1*x")
     state = lf.steady_state(model)
     nodes, weights = np.polynomial.legendre.leggauss(16)
     angles = 2 * np.pi * (np.arange(1000) + 0.5) / 1000
@@ -90,7 +92,7 @@ def test_springs_between_walls_in_2D():
         r = reach * (nodes + 1) / 2
         f = state.at(*(point[:, None, None] + rays[..., None] * r))
         felt = np.pi * np.mean((((r - 0.3) ** 2 - 0.36) * f * r * reach) @ weights)
-        return np.log(state.at(*point)) + felt / model.D
+        return np.log(state.at(*point)) + (felt + 0.1 * point[0]) / model.D
 
     spread = np.ptp([xi(np.array(point)) for point in [(0.0, 0.0), (0.5, 0.2), (-0.95, 0.9)]])
     assert spread < state.error + 1e-6  # the rule over the angle has kinks

@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
+from linkfield.model import Model, grid
+from linkfield.steady.fourier import Fourier
 from linkfield.steady.lattice import Lattice
 
 SPANS = [[(3, 1), (-1, 3)], [(2, 2), (-3, 1), (-1, 3)], [(4, 0), (6, 0), (0, 3)], [(7, 3), (12, 5)]]
@@ -31,3 +33,13 @@ def test_every_other_wave_vector_is_in_just_one_class(vectors):
     for k in np.indices((7, 7)).reshape(2, -1).T:
         homes = [shift for shift in classes if tuple(k - shift) in own or tuple(k + shift) in own]
         assert len(homes) == (0 if tuple(k) in own else 1)
+
+
+@pytest.mark.parametrize("vectors", SPANS[:3])
+def test_a_wave_on_its_cell_is_that_wave_on_the_box(vectors):
+    model = Model(dim=2, D=0.0)
+    cell, box = Fourier.cell(model, Lattice.spanned(vectors)), Fourier.box(model, 32)
+    x, y = grid.mesh(model, 32)
+    for k in vectors:
+        wave = np.cos(np.pi * (k[0] * x + k[1] * y) / model.L)
+        assert cell.carry(cell.wave(k), box) == pytest.approx(wave, abs=1e-13)

@@ -64,6 +64,14 @@ def test_the_best_lattice_is_not_that_of_the_first_unstable_mode():
     assert state.energy == pytest.approx(min(rivals), rel=1e-12)
 
 
+def test_the_best_count_may_be_far_from_every_start():
+    model = lf.Model(L=12.0, potential="r < R", D=0.002)
+    state = lf.steady_state(model)
+    assert state.mode >= lf.onset(model).mode + 3
+    for k in (state.mode - 1, state.mode + 1):
+        assert lf.steady_state(model, f"exp(4*cos({k}*pi*x/L))").energy > state.energy
+
+
 def test_collapse_raises():
     with pytest.raises(lf.ConvergenceError, match="collapses"):
         lf.steady_state(lf.Model(potential="log(r)", D=0.1))  # Keller-Segel, above the critical mass
