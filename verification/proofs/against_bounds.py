@@ -96,11 +96,13 @@ def solver_constants() -> list[Check]:
     return checks
 
 
-def refutes(bounds: tuple[Decimal, Decimal], printed: str) -> bool:
-    """Whether no number within the bounds rounds to the printed one."""
+def rounds_to(bounds: tuple[Decimal, Decimal], printed: str) -> bool | None:
+    """True if every number within the bounds rounds to the printed one, False if none does, or else None."""
     value = Decimal(printed)
     half = Decimal(5).scaleb(int(value.as_tuple().exponent) - 1)
-    return value + half < bounds[0] or bounds[1] < value - half
+    if value + half < bounds[0] or bounds[1] < value - half:
+        return False
+    return True if value - half < bounds[0] and bounds[1] < value + half else None
 
 
 def paper() -> list[Check]:
@@ -114,11 +116,13 @@ def paper() -> list[Check]:
             ratio = f"{float(row['R']) / float(row['L']):g}" if row["dim"] == "2" else ""
             text = printed[name][ratio] if ratio else printed[name]
             label = f"{name}, R/L = {ratio}" if ratio else name
-            refuted = refutes(stored.bounds(row), text)
+            right = rounds_to(stored.bounds(row), text)
             if (name, ratio) in wrong:
-                checks.append(erratum(holds(f"{label} is not as printed", refuted, note="proved"), text))
+                checks.append(
+                    erratum(holds(f"{label} is not as printed", right is False, note="proved"), text)
+                )
             else:
-                checks.append(holds(f"{label} is as printed", not refuted, note="proved"))
+                checks.append(holds(f"{label} is as printed", right is True, note="proved"))
     return [*checks, *_printed_Q()]
 
 
@@ -130,7 +134,9 @@ def _printed_Q() -> list[Check]:
             for row in reference_data.table("converged_tables")
             if int(row["dim"]) == dim and row["pattern"] != "uniform"
         ]
-        refuted = sum(refutes(_nearest(row, float(row["Q"])).Q, row["Q_printed"]) for row in rows)
+        verdicts = [rounds_to(_nearest(row, float(row["Q"])).Q, row["Q_printed"]) for row in rows]
+        checks.append(holds(f"each printed Q in {dim}D is decided", None not in verdicts, note="proved"))
+        refuted = verdicts.count(False)
         counted = close(f"patterned {dim}D rows whose Q is not as printed", refuted, wrong, note="proved")
         checks.append(erratum(counted, f"0 of {len(rows)}"))
     return checks

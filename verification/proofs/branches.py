@@ -68,7 +68,7 @@ def slopes(trial: Trial, inverse: Inverse) -> Slopes:
     _, ball, b = contract(trial, inverse, arb(0), arb(0))
     c = trial.equation.omega * curvature(trial, ball)
     lam = b * (2 + c)
-    return Slopes(lam.upper(), (1 + 2 * c * lam).upper(), (6 * c * lam * lam * (1 + 2 * b * c)).upper())
+    return Slopes(lam.upper(), (1 + c + 2 * c * lam).upper(), (6 * c * lam * lam * (1 + 2 * b * c)).upper())
 
 
 class Arc:

@@ -92,7 +92,7 @@ def _shell(size: int, dim: int) -> Iterator[Mode]:
 
 
 def line(model: Model) -> dict[str, Interval]:
-    """For the 1D springs: ℓ_c, the slope of D_c in ℓ, ℓ* and D*."""
+    """For the 1D springs: ℓ_c, the slope of V_hat(1) in ℓ, ℓ* and D*."""
     with ctx.workprec(BITS):
         springs = Springs(model)
         ell_c, ell_star = springs.root({1: 1}), springs.root({4: 2, 1: -1})

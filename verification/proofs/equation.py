@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from flint import acb, arb
 
-from linkfield.verification.proofs.balls import Balls, total, within
+from linkfield.verification.proofs.balls import Balls, require, total, within
 from linkfield.verification.proofs.kernel import Kernel
 from linkfield.verification.proofs.series import Exponential, exponential, midpoints, mirrored, modes, resized
 
@@ -61,6 +61,7 @@ class Trial:
         u = (u + np.conj(mirrored(u))) / 2
         u.flat[0] = acb(0)
         for k in equation.pins:
+            require("pinned mode < n/2", arb(2 * max(map(abs, k))), len(u), "The series has too few modes")
             u[k] = u[opposite(k)] = acb(u[k].real.mid())
         self.u: Balls = u
         unscaled = exponential(u)

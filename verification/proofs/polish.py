@@ -31,7 +31,8 @@ def bits_for(tolerance: float) -> int:
 def cells_for(u: Balls, tolerance: float) -> int:
     """A first size for the series, from the decay of coefficients that are known to round-off."""
     seen = abs(modes(len(u), u.ndim)).max(axis=0)[abs(u.astype(complex)) > _ROUND_OFF].max(initial=0)
-    needed, n = 2 * seen * math.log(tolerance) / math.log(_ROUND_OFF), _LEAST_CELLS
+    needed = 2 * (seen + 1) * max(math.log(tolerance) / math.log(_ROUND_OFF), 1)
+    n = _LEAST_CELLS
     while n < min(needed, MOST_CELLS[u.ndim]):
         n = _larger(n)
     return n

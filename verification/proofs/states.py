@@ -48,7 +48,8 @@ class Proof:
     radius
         |log f - log of the computed density| <= radius everywhere.
     isolation
-        Every steady state within this distance of the computed one is a translate of f. It exceeds `radius`.
+        Every steady state of the same mass within this distance of the computed one is a translate of f.
+        It exceeds `radius`.
     stable, index
         `index` counts the independent perturbations that grow, of any symmetry. If it is 0, f is `stable`:
         every perturbation but a translation decays.

@@ -6,7 +6,7 @@ from flint import arb
 
 import linkfield as lf
 from linkfield.verification.proofs import constants, stored
-from linkfield.verification.proofs.against_bounds import refutes
+from linkfield.verification.proofs.against_bounds import rounds_to
 
 
 @pytest.mark.parametrize("dim", [1, 2])
@@ -38,7 +38,8 @@ def test_a_mode_that_outlasts_the_first_is_found():
 
 
 @pytest.mark.parametrize(
-    ("printed", "wrong"), [("0.12", False), ("0.123", False), ("0.1230", True), ("1.3e-1", True)]
+    ("printed", "right"),
+    [("0.12", True), ("0.123", True), ("0.1230", False), ("1.3e-1", False), ("0.1235", None)],
 )
-def test_a_printed_number_is_refuted_only_beyond_its_rounding(printed, wrong):
-    assert refutes((Decimal("0.12345"), Decimal("0.12346")), printed) == wrong
+def test_a_printed_number_is_judged_by_its_rounding(printed, right):
+    assert rounds_to((Decimal("0.12344"), Decimal("0.12346")), printed) is right

@@ -57,3 +57,8 @@ def test_a_trial_is_real_pinned_and_of_mean_zero(trial):
     u = trial(lf.Model(), np.array([acb(1 + k, k * k) / 100 for k in range(8)])).u
     assert u[0] == u[4] == u[1].imag == 0
     assert all(u[k].overlaps(u[-k].conjugate()) for k in range(8))
+
+
+def test_a_pin_must_be_a_mode_of_the_series(series, trial):
+    with pytest.raises(lf.ConvergenceError, match="pinned mode < n/2"):
+        trial(lf.Model(), series(16, {(6,): 0.1}), ((10,),))
