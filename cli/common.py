@@ -4,7 +4,7 @@ import dataclasses
 import json
 import math
 import re
-from argparse import SUPPRESS, ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,10 @@ Flags = Mapping[str, tuple[Callable[[str], Any], str]]
 _SMALL = 1e-3  # the share of a potential's variation that a cut may drop: the default tolerance of `check`
 
 
+class _BadValue(ArgumentTypeError, ValueError):
+    """A ValueError whose message argparse passes on."""
+
+
 def real(text: str) -> float:
     """A number, which may be written as a formula, like pi/2."""
     try:
@@ -30,7 +34,10 @@ def real(text: str) -> float:
     except ValueError:
         from linkfield.model import formula
 
-        return float(formula.parse("the value", text, [], {})())
+        try:
+            return float(formula.parse("the value", text, [], {})())
+        except ValueError:
+            raise _BadValue(f"{text[:60]!r} is neither a number nor a formula such as pi/2") from None
 
 
 def whole(text: str) -> int:
@@ -39,7 +46,7 @@ def whole(text: str) -> int:
         return int(text)
     value = real(text)
     if not value.is_integer():
-        raise ValueError(f"{text!r} is not a whole number")
+        raise _BadValue(f"{text[:60]!r} is not a whole number")
     return int(value)
 
 

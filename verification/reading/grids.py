@@ -132,6 +132,7 @@ def _layout(x: Array, box: Box) -> _Layout | None:
 
 
 def _is_even(x: Array, L: float) -> bool:
+    """Steps may differ by two units of the last digit, and by the round-off of single precision."""
     return bool(np.ptp(np.diff(x)) <= 2.04 * _last_digit(x) + 8 * _SINGLE * L)
 
 

@@ -36,6 +36,8 @@ class Solution:
         moved by -L.
     notes
         The choices made in reading it.
+    seam
+        At each time, how far the values at the two ends of a periodic axis differ. `f` keeps one of them.
     """
 
     f: Array
@@ -48,6 +50,7 @@ class Solution:
     times: Array | None
     from_zero: bool
     notes: list[str]
+    seam: Array | None = None
 
 
 def on_centres(f: Array, model: Model) -> Solution:
@@ -72,12 +75,13 @@ def arrange(samples: Samples, hints: Hints) -> Solution:
     else:
         grid = hints.grid or "centres"
     lines = []
+    seam = np.zeros(len(f))
     for index, (name, given) in enumerate(zip("xy", samples.coordinates, strict=False), start=1):
         line = grids.place(
             _assumed(grid, f.shape[index], hints) if given is None else given, hints.region, name
         )
         if line.ends:
-            _require_equal_ends(np.moveaxis(f, index, 0)[list(line.ends)], f, name)
+            seam = np.maximum(seam, _gap_between_ends(np.moveaxis(f, index, 0)[list(line.ends)], f, name))
         f = f.take(line.source, axis=index)
         lines.append(line)
     axes = tuple(line.axis for line in lines if line.axis)
@@ -92,6 +96,7 @@ def arrange(samples: Samples, hints: Hints) -> Solution:
         times=times,
         from_zero=any(line.left != hints.region.lefts[0] for line in lines),
         notes=notes,
+        seam=seam,
     )
 
 
@@ -142,7 +147,8 @@ def _kink(f: Array) -> float:
     return float(np.abs(np.diff(f.take(range(-4, 4), axis=0, mode="wrap"), 6, axis=0)).sum())
 
 
-def _require_equal_ends(ends: Array, f: Array, name: str) -> None:
+def _gap_between_ends(ends: Array, f: Array, name: str) -> Array:
+    """How far the two values of one point differ, at each time. Refuses ends that are plainly two points."""
     gap = np.abs(ends[0] - ends[1])
     if gap.max() > _EQUAL_ENDS * np.abs(f).max():
         left, right = ends.reshape(2, -1)[:, gap.argmax()]
@@ -151,3 +157,4 @@ def _require_equal_ends(ends: Array, f: Array, name: str) -> None:
             f"{left:.8g} at one and {right:.8g} at the other. A periodic grid has the step 2L/N, not "
             "2L/(N-1); for a box with walls, give --boundary walls"
         )
+    return np.asarray(gap.reshape(len(f), -1).max(axis=1))

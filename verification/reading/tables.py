@@ -70,7 +70,8 @@ def _with_times(readings: list[Columns], hints: Hints) -> Columns | None:
     for reading in readings[:2]:
         first, *_ = reading.table.values
         is_even = len(first) >= MIN_CELLS and first[0] >= 0 and likeness.is_coordinate(first, hints)
-        if is_even and not reading.table.names and hints.t_end in first and first[-1] > first[0]:
+        has_the_time = hints.t_end is not None and np.isclose(first, hints.t_end, rtol=1e-9, atol=0).any()
+        if is_even and not reading.table.names and has_the_time and first[-1] > first[0]:
             if likeness.is_index(first) and first[-1] != hints.t_end and not hints.times:
                 raise ValueError("its densities are numbered, and these numbers may be times: give --times")
             return Columns(_below_first_row(reading.table, [f"t={t!r}" for t in first.tolist()]), hints)
