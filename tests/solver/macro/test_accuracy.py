@@ -78,11 +78,11 @@ def test_a_jump_anywhere_in_its_cell_costs_no_digits():
 
 @pytest.mark.heavy
 def test_an_error_that_an_instability_amplifies_is_counted():
-    """Two equal clusters sit near a saddle, and one part in 1e5 decides when they merge."""
-    model = lf.Model(R=1.5, ell=0.3, D=0.1)
-    options = {"initial": "1.1 + cos(2*pi*x/L) + 1e-5*sin(pi*x/L + 1)", "t_end": 300.0}
-    exact = lf.evolve(model, 256, scheme="spectral", rtol=1e-13, **options)
-    for accuracy in (1e-3, 1e-5, 1e-7):
+    """A large wave dies out, and the error that it leaves in a faint one grows with that a thousandfold."""
+    model = lf.Model(R=1.18, ell=0.21, D=0.081)
+    options = {"initial": "1 + 0.3*cos(4*pi*x/L) + 1e-5*sin(pi*x/L + 1)", "t_end": 60.0}
+    exact = lf.evolve(model, 128, scheme="spectral", rtol=1e-13, **options)
+    for accuracy in (1e-4, 1e-6, 1e-8):
         run = lf.evolve(model, accuracy=accuracy, **options)
         assert abs(run.density - exact.at(run.x)).max() < run.error * exact.density.max()
 
@@ -98,7 +98,7 @@ def test_an_error_that_an_instability_amplifies_is_counted():
 )
 def test_an_accuracy_out_of_reach_says_what_was_reached(model, initial, advice):
     with pytest.raises(lf.AccuracyError, match=advice) as caught:
-        lf.evolve(model, initial=initial, t_end=1.0, accuracy=1e-15, effort=0.005)
+        lf.evolve(model, initial=initial, t_end=0.02, accuracy=1e-15, effort=0.005)
     assert f"the least error reached is {caught.value.best.error:.2g}" in str(caught.value)
 
 
