@@ -178,10 +178,14 @@ class Output:
         self.cost = self.last_written - began if self.written else 0.0  # the first one also imports h5py
         self.written = self.target.stat()
 
-    def finish(self, result: R, poll: Callable[[], None]) -> R:
-        """Write the result, and return it with its snapshots."""
+    def finish(self, result: R, state: Callable[[], State], poll: Callable[[], None]) -> R:
+        """Write the result, and return it with its snapshots. If that is interrupted, write a checkpoint."""
         result = replace(self._labelled(result), snapshots=self.reel.snapshots())
-        layout.write(result, self.path, poll=poll)
+        try:
+            layout.write(result, self.path, poll=poll)
+        except KeyboardInterrupt:
+            self.checkpoint(result, state())
+            raise
         self.written = None
         self.needs_parts = False
         if result.snapshots:
@@ -207,10 +211,10 @@ class Output:
             self.folder.rmdir()
 
     def _keep_earlier(self) -> None:
-        if "extends" in self.start.settings and self.earlier.exists():
-            with suppress(ValueError):
-                if self._extends(loading.read(self.earlier).result):
-                    return  # a first try has kept it, and the file holds only that try's checkpoint
+        if self.earlier.exists():
+            with suppress(ValueError, OSError):
+                if loading.read(self.target).result.partial:
+                    return  # an abandoned checkpoint must not push out the file that its run replaced
         if self.target.exists():
             with storage.writing(self.path):
                 self.folder.mkdir(exist_ok=True)

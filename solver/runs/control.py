@@ -93,7 +93,7 @@ def drive(
                 file.restore(whole.restore)
             file.take_up(file.found.snapshots if file.found and file.found.snapshots else start.snapshots)
         _advance(whole, file, interrupts, progress)
-        result = file.finish(whole.result(), interrupts.check)
+        result = file.finish(whole.result(), whole.state, interrupts.check)
     if progress:
         progress(1.0)
     return result

@@ -138,7 +138,7 @@ def sweep(
                 study.checkpoint(file)
             raise
         study.require_good_input()
-        return file.finish(study.result(), interrupts.check) if file else study.result()
+        return file.finish(study.result(), dict, interrupts.check) if file else study.result()
 
 
 class _Study:

@@ -167,3 +167,19 @@ def test_a_full_disk_gives_an_error_and_leaves_the_earlier_file(names):
     assert child.stdout.count("File too large; the earlier file is unchanged") == 18
     assert names() == ["run.csv", "run.nc"]
     assert len(lf.load("run.nc").positions) == len(lf.load("run.csv").positions) == 10
+
+
+@pytest.mark.usefixtures("eager")
+def test_an_abandoned_checkpoint_does_not_push_out_the_earlier_result(ctrl_c, tmp_path):
+    def fail(fraction):
+        if fraction > 0.6:
+            raise OSError("the disk is full")
+
+    run = partial(lf.simulate, LINE, n=5, t_end=1.0, save_every=0.25, output="run.nc")
+    run()
+    before = (tmp_path / "run.nc").read_bytes()
+    with pytest.raises(KeyboardInterrupt):
+        run(seed=1, progress=ctrl_c(1))
+    with pytest.raises(OSError, match="disk is full"):
+        run(seed=2, progress=fail)
+    assert (tmp_path / "run.nc").read_bytes() == before

@@ -12,7 +12,7 @@ import pytest
 import xarray
 
 import linkfield as lf
-from linkfield.runs import interrupts
+from linkfield.runs import arrays, interrupts, netcdf
 
 pytestmark = pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
 
@@ -133,3 +133,22 @@ def test_a_resumed_run_does_not_start_again(ctrl_c):
     with h5py.File("run.nc", "r+") as file:
         file["checkpoint/words"][0] += 1
     assert not np.array_equal(run(resume=True).positions, unmarked)
+
+
+@pytest.mark.parametrize("name", ["implicit", "spectral", "links", "kinetic"])
+def test_ctrl_c_while_the_snapshots_are_copied_keeps_the_whole_run(name, monkeypatch, same_files):
+    def write(path, attributes, *rest, write=netcdf.write_netcdf):
+        if not attributes["partial"]:
+            signal.raise_signal(signal.SIGINT)
+        write(path, attributes, *rest)
+
+    run = partial(RUNS[name], save_every=0.5)
+    run(output="whole.nc")
+    with monkeypatch.context() as patch:
+        patch.setattr(arrays, "BLOCK", 8)
+        patch.setattr(netcdf, "write_netcdf", write)
+        with pytest.raises(KeyboardInterrupt, match="--resume"):
+            run(output="broken.nc")
+    assert lf.load("broken.nc").t == 2
+    run(output="broken.nc", resume=True)
+    assert same_files("broken.nc", "whole.nc")
