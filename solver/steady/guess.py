@@ -24,7 +24,6 @@ _HELD = 1e-2  # the share of a guess that its grid may miss
 _FINEST = 8  # that grid, relative to the coarsest: a guess with jumps is never held
 _FAR = 0.3  # the distance from a guess, relative to its own spread, at which Newton's method may have strayed
 _NEARER = 0.7  # the share of the distance downhill that Newton's answer must then stay within
-_EMPTY = 1e-6  # for m > 1, the share of its peak below which a guess means a vacuum
 _FLAT = 0.02  # the range of u within which a guess asks for the uniform state
 
 
@@ -61,10 +60,7 @@ def start_from(model: Model, D: float, f: Array) -> Gibbs:
 
 
 def _chemical_potential(p: Array, m: float) -> Array:
-    if m == 1:
-        return np.log(p)
-    u = np.expm1((m - 1) * np.log(p)) / (m - 1)
-    return np.where(p < _EMPTY * p.max(), u - np.ptp(u) / 10, u)  # a vacuum lies below the level of p = 0
+    return np.log(p) if m == 1 else np.expm1((m - 1) * np.log(p)) / (m - 1)
 
 
 def _on_nodes(space: Panels, f: Array) -> Array:

@@ -7,7 +7,6 @@ from scipy import integrate
 import linkfield as lf
 from linkfield.model import grid
 from linkfield.steady import search, starts
-from linkfield.verification.steady.lattices import relaxed_energy
 
 DOUBLE_WELL = lf.Model(L=3.0, R=np.inf, potential="r^2/2", boundary="walls", external="x^4/4 - x^2/2", D=0.3)
 
@@ -45,7 +44,8 @@ def test_a_saddle_is_left_by_breaking_its_mirror(monkeypatch):
 def test_a_row_of_clusters_has_the_best_count():
     free = lf.Model(potential="r < R", D=0.008)  # six clusters grow fastest, but seven have the least energy
     state = lf.steady_state(free.replace(external="1e-4*cos(pi*x/L)"))
-    assert state.energy == pytest.approx(relaxed_energy(free, 512, [(7,)]), abs=1e-6)  # W is that weak
+    seven = lf.steady_state(free, "exp(4*cos(7*pi*x/L))")
+    assert state.energy == pytest.approx(seven.energy, abs=1e-6)  # W counts only at second order
 
 
 def test_a_circular_well_gives_a_state_on_the_x_axis():
@@ -68,6 +68,14 @@ def test_a_kink_in_a_periodic_W_is_in_the_error():
     x = np.linspace(-1, 3, 41)
     exact = np.exp(-2 * abs((x + 1) % 2 - 1)) / (1 - np.exp(-2))
     assert abs(state.at(x) - exact).max() / exact.max() < state.error < 1e-6
+
+
+def test_a_branch_that_no_grid_holds_to_eight_digits_says_so():
+    model = lf.Model(L=1.0, nu_f=0.0, external="abs(x) > 0.6")
+    with pytest.warns(lf.ResolutionWarning, match="only to about"):
+        found = lf.branch(model, D_min=0.5, step=0.5)
+    exact = -found.D * np.log(1.2 + 0.8 * np.exp(-1 / found.D))
+    assert (abs(found.energy - exact) < found.stats["truncation"] * found.D).all()
 
 
 def test_the_virial_identity_of_keller_segel():

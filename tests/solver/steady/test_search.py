@@ -65,7 +65,7 @@ def test_the_best_lattice_is_not_that_of_the_first_unstable_mode():
 
 
 def test_the_best_count_may_be_far_from_every_start():
-    model = lf.Model(L=12.0, potential="r < R", D=0.002)
+    model = lf.Model(L=9.0, potential="r < R", D=0.003)
     state = lf.steady_state(model)
     assert state.mode >= lf.onset(model).mode + 3
     for k in (state.mode - 1, state.mode + 1):

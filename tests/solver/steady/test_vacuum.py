@@ -52,6 +52,8 @@ def test_a_compact_cluster_does_not_feel_the_sides():
     assert periodic.stable
     assert walled.stable
     assert periodic.at(2.0) == 0
+    halves = periodic.cell_averages(6)[2:4]
+    assert halves == pytest.approx(0.5, rel=periodic.stats["error_L1"])
 
 
 def test_clusters_out_of_each_others_range_are_free_and_unstable():
