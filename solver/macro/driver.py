@@ -23,6 +23,7 @@ _SHORTENINGS = 12  # of the last step, to get there
 _BATCH = 32  # proposals before control returns to the caller,
 _BATCH_CELLS = 10_000  # or fewer, so that a large grid still answers Ctrl-C at once
 _ROUNDING = 1e-15  # of ξ, relative to its terms
+_NEAR_NOISE = 100  # within this factor of its round-off, ξ* no longer falls reliably
 _FOREVER = 1e14  # times the time to cross the box: any rate slower than this is round-off
 
 
@@ -146,10 +147,10 @@ class MacroRun:
         if self.t_end < math.inf:
             return False
         model = self.problem.model
-        drive = self.first_xi_star if self.equation.degenerate else model.D
-        noise = _ROUNDING * (drive + abs(self.measures[ENERGY]) / model.mass)
-        hidden = self.tol < noise and self.measures[XI_STAR] < 100 * noise
-        return hidden or self.t * drive > _FOREVER * model.L**2
+        energy_scale = self.first_xi_star if self.equation.degenerate else model.D
+        noise = _ROUNDING * (energy_scale + abs(self.measures[ENERGY]) / model.mass)
+        hidden = self.tol < noise and self.measures[XI_STAR] < _NEAR_NOISE * noise
+        return hidden or self.t * energy_scale > _FOREVER * model.L**2
 
     def _unfinished(self) -> str:
         goal = f"steady_tol = {self.tol:g}" if self.tol else f"t_end = {self.t_end:g}"
@@ -192,8 +193,7 @@ class MacroRun:
         stable = None
         if self.measures[XI_STAR] < self.tol:
             stopped_by = "steady_tol"
-            if not self.problem.source:
-                stable = verdict(model, snapshot["density"], self.whole_symbol)
+            stable = verdict(model, snapshot["density"], self.whole_symbol)
         return Evolution(
             model=model,
             settings=self.settings,

@@ -5,7 +5,8 @@ The fluxes are in linear.py for m = 1 and D > 0, and in degenerate.py where regi
 """
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,8 +24,8 @@ from linkfield.macro.stepping import StepControl
 from linkfield.model.potential import Array
 
 # Steps aim at half the tolerance. Estimates far below that may be round-off, which must not choose the order.
-_LOW_ORDERS = StepControl(shrink=0.1, grow=4.0, aim=0.5, noise=1e-3, damping=0.6, stretch=1.05)
-_HIGH_ORDERS = replace(_LOW_ORDERS, grow=2.0)  # from order 3 on, faster growth makes the formulas unstable
+_CONTROL = StepControl(shrink=0.1, grow=4.0, aim=0.5, noise=1e-3, damping=0.6, stretch=1.05)
+_HIGH_ORDERS = replace(_CONTROL, grow=2.0)  # from order 3 on, faster growth makes the formulas unstable
 _RETREAT = 0.3  # the factor on a step whose solve failed, or that broke a promise
 _ATTEMPTS = 60  # at one step, which shrinks it by 1e-31
 _FIRST_CHANGE = 0.1  # times √rtol: the relative change in the first step, whose error is about its square
@@ -55,6 +56,16 @@ class _State:
     rows: int = 1  # of the table that are filled
 
 
+@dataclass(slots=True)
+class _Staged:
+    """What the latest proposal would change in the state, were it accepted."""
+
+    rows: int = 1
+    floor: float = SHALLOW
+    tolerance: float = 0.0
+    growth: list[float] = field(default_factory=list)  # the ideal factor on the step, by order
+
+
 class Implicit:
     """Implicit finite volumes with error-controlled steps."""
 
@@ -62,7 +73,7 @@ class Implicit:
     time_order: ClassVar[int] = MAX_ORDER
     promises: ClassVar[tuple[str, ...]] = ("mass", "positivity", "energy", "well-balanced")
     max_steps: ClassVar[int] = 50_000
-    arrays: ClassVar[int] = 3 * KRYLOV + 70
+    arrays: ClassVar[int] = 3 * KRYLOV + 70  # the basis; and the tables, rates, multigrid and padded FFT
 
     def __init__(self, problem: Problem, density: Array) -> None:
         self.problem = problem
@@ -75,6 +86,7 @@ class Implicit:
         self.target = np.empty(density.size)
         self.xi = np.empty(density.size)
         self.stats = {"rejected": 0}
+        self.staged = _Staged()
         f = self.table[0, :-PADDING]
         f[:] = density.ravel()
         set_potential(self.equation, f, self.newton.potential)
@@ -93,20 +105,21 @@ class Implicit:
         now, step = self.now, self.step
         self.table, self.next_table = self.next_table, self.table
         self.ages, self.next_ages = self.next_ages, self.ages
-        now.rows = self.next_rows
-        now.floor = self.next_floor
+        now.rows = self.staged.rows
+        now.floor = self.staged.floor
         assert step.measures is not None
         now.energy = step.measures[ENERGY]
         now.since += 1
         if self.problem.source:
             now.mean = float(step.density.mean())
         if self.problem.dt is None:
-            now.tolerance = self.next_tolerance
-            if now.since > now.order and (best := self.growth.index(max(self.growth))) != now.order:
+            now.tolerance = self.staged.tolerance
+            growth = self.staged.growth
+            if now.since > now.order and (best := growth.index(max(growth))) != now.order:
                 now.order = best
                 now.since = 0
-            control = _LOW_ORDERS if now.order < 3 else _HIGH_ORDERS
-            now.dt = step.dt * control.limited(self.growth[now.order])
+            control = _CONTROL if now.order < 3 else _HIGH_ORDERS
+            now.dt = step.dt * control.limited(growth[now.order])
 
     def _controlled(self, t: float, limit: float) -> Proposal:
         """The first step, from the planned one downwards, whose error passes."""
@@ -114,13 +127,13 @@ class Implicit:
         if now.rows == 1:
             self._start(t, limit)
         for failures in range(_ATTEMPTS):
-            dt = _LOW_ORDERS.towards(now.dt, limit)
+            dt = _CONTROL.towards(now.dt, limit)
             factor = _RETREAT
             if step := self._try(t, dt, now.order, _NEWTON * now.tolerance):
                 self._stage(step, now.order + 3)
                 if self._estimate(step) <= 1:
                     return step
-                factor = _LOW_ORDERS.limited(self.growth[now.order])
+                factor = _CONTROL.limited(self.staged.growth[now.order])
             self.stats["rejected"] += 1
             now.dt = dt * factor
             now.since = 0
@@ -141,9 +154,21 @@ class Implicit:
         slowest = self.newton.stiffness / self.equation.n**2 or max(1 / limit, 1e-100)
         speed = float(np.max(abs(slope) / (f + now.mean))) + slowest
         now.dt = _FIRST_CHANGE * math.sqrt(self.problem.rtol) / speed
+        if source:
+            now.dt = self._following(source, t, now.dt, limit)
         self.table[1, :-PADDING] = slope * now.dt
         self.ages[:] = now.dt * np.arange(ROWS)
         now.rows = 2
+
+    def _following(self, source: Callable[[float], Array], t: float, dt: float, limit: float) -> float:
+        """The first step, shortened until the source changes little in it, which the slope cannot show."""
+        first = source(t)
+        for _ in range(_ATTEMPTS):
+            span = min(dt, limit)
+            if span * abs(source(t + span) - first).max() <= self.problem.rtol * self.now.mean:
+                break
+            dt = _RETREAT * span
+        return dt
 
     def _try(self, t: float, dt: float, order: int, tolerance: float) -> Proposal | None:
         """One step, or None if its solve fails or it breaks a promise."""
@@ -164,7 +189,7 @@ class Implicit:
             floor = SHALLOW
         if iterations <= _EASY and floor > _DEEPEST and not self.equation.degenerate:
             floor *= _DEEPER
-        self.next_floor = floor
+        self.staged.floor = floor
         measures = describe(self.equation, f, newton.potential, self.xi)
         if not (source or measures[ENERGY] <= now.energy + measures[ENERGY_NOISE]):
             return None
@@ -172,22 +197,22 @@ class Implicit:
 
     def _stage(self, step: Proposal, rows: int) -> None:
         """Build the table that `accept` will adopt."""
-        self.next_rows = min(rows, self.now.rows + 1, ROWS)
+        self.staged.rows = min(rows, self.now.rows + 1, ROWS)
         f = step.density.ravel()
-        extend(self.table, self.ages, self.next_rows, step.dt, f, self.next_table, self.next_ages)
+        extend(self.table, self.ages, self.staged.rows, step.dt, f, self.next_table, self.next_ages)
 
     def _estimate(self, step: Proposal) -> float:
         """The staged step's error over its tolerance. Sets `growth`, the ideal factor at each order near."""
         now, rtol = self.now, self.problem.rtol
-        rows = range(max(now.order, 2), min(now.order + 3, self.next_rows))  # row k + 1 judges order k
+        rows = range(max(now.order, 2), min(now.order + 3, self.staged.rows))  # row k + 1 judges order k
         change, *sizes = self.newton.sizes(self.next_table, rows, step.density.ravel(), now.mean)
         noise = _ROUNDING * step.dt * self.newton.stiffness
-        self.next_tolerance = tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
+        self.staged.tolerance = tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
         ages: list[float] = self.next_ages.tolist()
-        self.growth = [0.0] * ROWS
+        self.staged.growth = [0.0] * ROWS
         for row in rows:
             error = sizes[row - rows.start] * ages[1] / ages[row] / tolerance
-            self.growth[row - 1] = _LOW_ORDERS.ideal(error, row - 1)
+            self.staged.growth[row - 1] = _CONTROL.ideal(error, row - 1)
             if row - 1 == now.order:
                 own = error
         return own
@@ -209,7 +234,7 @@ class Implicit:
             left -= inner.propose(t + dt - left, left).dt
             inner.accept()
             if not left:
-                self.next_floor = SHALLOW
+                self.staged.floor = SHALLOW
                 return inner.step._replace(dt=dt)
         raise ConvergenceError(f"dt = {dt} took more than {self.max_steps} shorter steps: lower it")
 

@@ -55,9 +55,10 @@ def evolve(
         Cells along each axis. The default is 100, or the size of an initial array.
     initial
         An array with the model's mass, or a function or formula in x (and y), which is scaled to it. The
-        default is the uniform density plus 0.01 mass cos(pi x/L).
+        default is the uniform density plus 0.01 mass cos(pi x/L), or half its own size in a large box.
     t_end, steady_tol
         Stop at this time, or when ξ* falls below this, whichever is first. With neither, steady_tol = 1e-7.
+        A run with a source always goes on to t_end.
     scheme
         "implicit", "upwind" (the paper's) or "spectral", which needs a periodic box, m = 1 and D > 0.
     kernel
@@ -125,7 +126,7 @@ def evolve(
         dt=dt,
         stepwise=callback is not None,
         external=None if model.external is None else grid.external(model, cells),
-        steady_tol=steady_tol or 0.0,
+        steady_tol=steady_tol if steady_tol and source is None else 0.0,
     )
     settings = {
         "cells": cells,
@@ -158,9 +159,15 @@ def _require_smooth(model: Model) -> None:
 
 def _stops(t_end: float | None, steady_tol: float | None, forced: bool) -> tuple[float | None, float | None]:
     """The two stops, checked. With neither, the run goes to a steady state."""
+    if forced and t_end is None:
+        raise ValueError(
+            "t_end = None: a run with a source needs an end time, since ξ* does not see a source"
+        )
+    if forced and steady_tol is not None:
+        warnings.warn(
+            "steady_tol is not used: ξ* does not see a source, so the run goes on to t_end", stacklevel=3
+        )
     if t_end is None and steady_tol is None:
-        if forced:
-            raise ValueError("t_end = None: a run with a source needs an end time")
         return None, STEADY_TOL
     return (
         None if t_end is None else number("t_end", t_end, zero=True),

@@ -29,7 +29,7 @@ class Proposal(NamedTuple):
     dt: float  # the time covered; exactly the limit if it got there
     density: Array  # not modified afterwards
     steps: int = 1
-    measures: list[float] | None = None  # see measures.measure, if the scheme has them already
+    measures: list[float] | None = None  # see measures.describe, if the scheme has them already
 
 
 class Scheme(Protocol):

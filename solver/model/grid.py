@@ -25,7 +25,7 @@ MOST_SAMPLING_ERROR = 5e-3  # with walls, what a coarse grid may add to that
 RIPPLE = 0.01  # the amplitude of the paper's initial cosine
 COARSE = 1e-3  # the weight of the shortest waves, relative to the mean, that earns a warning
 NARROW = 0.2  # and the `peak_share` that does, where a density has kinks: a peak under five cells wide
-PEAK_REACH = 8
+PEAK_REACH = 8  # cells: well beyond a spike, and well within any feature that the grid resolves
 
 
 def centres(model: Model, cells: int) -> Array:

@@ -223,3 +223,12 @@ def test_round_off_does_not_choose_the_order():
         np.roll(lf.evolve(model, initial=start, t_end=0.2).density, -by) for by, start in enumerate(starts)
     ]
     assert np.ptp(ends, axis=0).max() < 1e-10
+
+
+def test_a_source_moves_a_density_that_was_steady():
+    model, options = lf.Model(kappa=0, D=1e-6), {"source": "t*cos(pi*x/L)/10", "steady_tol": 1e-7}
+    with pytest.warns(UserWarning, match="steady_tol is not used"):
+        run = lf.evolve(model, 16, "1", t_end=1, **options)
+    assert (run.stopped_by, run.Q) == ("t_end", pytest.approx(1 / 20, rel=1e-3))
+    with pytest.raises(ValueError, match="needs an end time"):
+        lf.evolve(model, 16, "1", **options)

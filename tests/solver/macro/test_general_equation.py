@@ -136,3 +136,9 @@ def test_links_do_not_reach_through_a_wall():
     assert run.link_count == pytest.approx(2 * 0.75 / 2, rel=1e-4)
     assert run.link_density()[0, -1] == run.link_density(at=-1)[-1] == 0
     assert run.link_density().mean() * 4 == pytest.approx(4 * 0.75)
+
+
+@both
+def test_heat_does_not_cross_a_wall(scheme):
+    run = lf.evolve(box(L=1, D=1, mass=2), 32, "1 + sin(pi*x/2)/2", t_end=0.1, scheme=scheme)
+    assert l1(run, "1 + exp(-0.1*pi**2/4)*sin(pi*x/2)/2") < 1e-4  # (pi dx/2)²/12 of the decay
