@@ -134,6 +134,8 @@ def _print_verdict(grade: "Grade", args: Namespace) -> None:
     unexplained = "none of the usual mistakes explains it"
     if max(file.linf for file in grade.files) > _BLOWN_UP:
         unexplained += ". A run has blown up: try a shorter time step"
+    elif any(not file.density.any() for file in grade.files):
+        unexplained += ". A file holds only zeros"
     elif grade.order is None:
         unexplained += ". The grid or time step may be too coarse: add a file at another resolution"
     elif grade.order > CONVERGES:

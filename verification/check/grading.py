@@ -1,5 +1,6 @@
 """`check`: grade the files that another code wrote."""
 
+import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -110,7 +111,7 @@ def check(
         box=problem.box,
     )
     problem, given = _read(paths, hints, problem, averages)
-    if demand.order is not None and len({one.f.size for one in given}) < 2:
+    if demand.order is not None and not _are_refined(given):
         raise ValueError(f"order = {demand.order:g} needs files at two or more resolutions")
     grade = _grade(list(map(os.fsdecode, paths)), given, problem, demand)
     if plot is not None:
@@ -134,6 +135,12 @@ def _read(
     return problem, given
 
 
+def _are_refined(given: list[Submission]) -> bool:
+    """Whether there are two resolutions. Leaving out the ends of a grid makes no other."""
+    areas = [math.prod(one.points.spacing) for one in given]
+    return not math.isclose(min(areas), max(areas), rel_tol=1e-6)
+
+
 def _grade(paths: list[str], given: list[Submission], problem: Problem, demand: Demand) -> Grade:
     answer = choose(problem, sorted(given, key=lambda one: one.f.size), demand.negligible)
     files = [measure(path, one, answer, problem) for path, one in zip(paths, given, strict=True)]
@@ -151,7 +158,8 @@ def _grade(paths: list[str], given: list[Submission], problem: Problem, demand: 
         notes.append("The solution has a free boundary, so the verdict and the order are in the L1 norm")
     if not passed:
         if gained:
-            reason += f"; it has {'gained' if gained > 0 else 'lost'} {100 * abs(gained):.3g}% of its mass"
+            share = f"{100 * abs(gained):.3g}% of" if abs(gained) < 2 else f"{abs(gained):.3g} times"
+            reason += f"; it has {'gained' if gained > 0 else 'lost'} {share} its mass"
         mistakes = diagnose(problem, answer, ladder, finest.order)
         notes += untried(ladder[-1])
     return Grade(

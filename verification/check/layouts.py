@@ -74,7 +74,8 @@ def _shift(trial: Trial) -> Mistake | None:
     left = trial.left(Moved(trial.density, by).on(points))
     cells = by / points.spacing
     longest = float(np.abs(cells).max())
-    moves = (f"{n:+.2f} cells in {x}" for n, x in zip(cells, "xy", strict=False) if abs(n) > 0.2)
+    unit = "cells" if points.axes else "typical spacings"
+    moves = (f"{n:+.2f} {unit} in {x}" for n, x in zip(cells, "xy", strict=False) if abs(n) > 0.2)
     text = f"matches the reference moved by {' and '.join(moves)}"
     if points.axes and abs(longest - 0.5) < 0.12 and left < _REMAINDER_OF_HALF_CELL:
         text += ", as when nodes are taken for centres (for a file without coordinates, see --grid)"

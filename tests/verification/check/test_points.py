@@ -52,6 +52,12 @@ def test_the_order_comes_from_the_spacing_and_not_from_the_count(save):
     assert check(paths, "ornstein-uhlenbeck-1d", order=2).order == pytest.approx(2, abs=1e-6)
 
 
+def test_a_grid_without_its_ends_is_no_second_resolution(save):
+    x = np.linspace(-5, 5, 25)
+    with pytest.raises(ValueError, match="two or more resolutions"):
+        check([save(x, gaussian(x)), save(x[1:-1], gaussian(x[1:-1]))], "ornstein-uhlenbeck-1d", order=2)
+
+
 def test_an_unstructured_mesh(save, tmp_path):
     paths = [save(*p, waves(*p) * (1 + 1 / n**2), header="x y f") for n in (12, 36) for p in [mesh(n)]]
     grade = check(paths, "manufactured-2d", order=2, tol=1e-3, plot=tmp_path / "mesh.png")
