@@ -10,8 +10,6 @@ if TYPE_CHECKING:
     from linkfield.verification.check.grade import Grade
     from linkfield.verification.check.measures import FileGrade
 
-_BLOWN_UP = 100  # an error of so many times the peak comes from an instability
-
 
 def times(text: str) -> list[float]:
     return [common.real(word) for word in text.split(",")]
@@ -118,8 +116,6 @@ def _print_files(files: list["FileGrade"]) -> None:
 
 
 def _print_verdict(grade: "Grade", args: Namespace) -> None:
-    from linkfield.verification.check.diagnosis import CONVERGES
-
     assert grade.model
     print(f"Model: {describe(grade.model, args)}")
     when = "" if grade.t is None else f" at t = {grade.t:g}"
@@ -132,12 +128,6 @@ def _print_verdict(grade: "Grade", args: Namespace) -> None:
     if not grade.mass_change:
         print("Mass: kept, as far as these points can tell")
     unexplained = "none of the usual mistakes explains it"
-    if max(file.linf for file in grade.files) > _BLOWN_UP:
-        unexplained += ". A run has blown up: try a shorter time step"
-    elif any(not file.density.any() for file in grade.files):
-        unexplained += ". A file holds only zeros"
-    elif grade.order is None:
-        unexplained += ". The grid or time step may be too coarse: add a file at another resolution"
-    elif grade.order > CONVERGES:
-        unexplained += f". The error does fall, at order {grade.order:.2f}"
+    if grade.advice:
+        unexplained += f". {grade.advice}"
     print(f"Diagnosis: {grade.diagnosis or unexplained}")

@@ -35,7 +35,7 @@ def test_a_solution_that_blew_up_fails_beside_the_exact_one(cli, size):
     np.savetxt("run.csv", table, delimiter=",", header="x,exact,numerical", comments="")
     status, out, err = cli("check", "run.csv", "--case", "heat-1d")
     assert (status, err) == (1, "")
-    assert "none of the usual mistakes" in out
+    assert "none of the usual mistakes explains it. A run has blown up" in out
 
 
 def test_values_alone_on_a_box_from_zero(cli):

@@ -15,7 +15,7 @@ from linkfield.verification.reading.interpolation import interpolant
 from linkfield.verification.reading.solution import Solution
 
 _CLEAR_OF_WALLS = 1e-8  # of the peak: a steady state with less at the walls is steady in any position
-_SAME_TIME = 0.01  # a label may be rounded so far
+_ROUNDED_TIME = 0.01  # a label may be rounded so far
 _EXACT_TIME = 1e-6  # in single precision
 
 
@@ -36,6 +36,8 @@ class Submission:
     solution: Solution  # the whole file
     steady: bool  # so a translation may be as good
     either_origin: bool  # x in [0, 2L) may stand for x modulo 2L, or for x + L
+    seam: float  # the gap between the two ends of a closed periodic grid, of which `f` holds one
+    notes: tuple[str, ...]
 
     @classmethod
     def of(cls, solution: Solution, problem: Problem, averages: bool) -> "Submission":
@@ -48,7 +50,9 @@ class Submission:
         # Without W and walls, the two readings are one problem with its origin in two places.
         either_origin = solution.from_zero and not (model.walls or problem.steady) and model.external is None
         points = Points.of(solution, model, averages)
-        return cls(_frame(solution, problem.t_end), points, solution, problem.steady, either_origin)
+        frame, notes = _frame(solution.times, problem.t_end)
+        seam = 0.0 if solution.seam is None else float(solution.seam[frame])
+        return cls(solution.f[frame], points, solution, problem.steady, either_origin, seam, notes)
 
     def placement(self, density: Density) -> Array:
         """The allowed shift that brings `density` nearest."""
@@ -82,7 +86,7 @@ class Submission:
         return Errors(
             l1=points.integral(error) / points.integral(exact),
             l2=points.size(error) / points.size(exact),
-            linf=float(error.max()) / float(exact.max()),
+            linf=max(float(error.max()), self.seam / 2) / float(exact.max()),  # one end is off by that
         )
 
     def as_function(self) -> Callable[..., Array]:
@@ -91,17 +95,17 @@ class Submission:
         return interpolant(replace(self.solution, f=f[None]), self.points.model)
 
 
-def _frame(solution: Solution, t_end: float | None) -> Array:
-    """The density at the time that is graded."""
-    if solution.times is None or t_end is None:
-        return np.asarray(solution.f[-1])
-    gaps = np.abs(solution.times / t_end - 1)
+def _frame(times: Array | None, t_end: float | None) -> tuple[int, tuple[str, ...]]:
+    """The index of the time that is graded, and a note if it is not just that time."""
+    if times is None or t_end is None:
+        return -1, ()
+    gaps = np.abs(times / t_end - 1)
     nearest = len(gaps) - 1 - int(gaps[::-1].argmin())
-    if gaps[nearest] > _SAME_TIME:
+    if gaps[nearest] > _ROUNDED_TIME:
         raise ValueError(
-            f"it has no density at t = {t_end:g}; its times go from {solution.times[0]:g} to "
-            f"{solution.times[-1]:g}. Choose one with --t-end, or correct them with --times"
+            f"it has no density at t = {t_end:g}; its times go from {times[0]:g} to {times[-1]:g}. "
+            "Choose one with --t-end, or correct them with --times"
         )
     if gaps[nearest] > _EXACT_TIME:
-        solution.notes.append(f"its time {solution.times[nearest]:.8g} is taken for {t_end:.8g}")
-    return np.asarray(solution.f[nearest])
+        return nearest, (f"its time {times[nearest]:.8g} is taken for {t_end:.8g}",)
+    return nearest, ()

@@ -10,12 +10,14 @@ from linkfield.verification.check.answers import Answer
 from linkfield.verification.check.comparison import Submission
 from linkfield.verification.check.equations import Equations
 from linkfield.verification.check.layouts import layouts, seam
+from linkfield.verification.check.measures import FileGrade
 from linkfield.verification.check.mistakes import EXPLAINED, Mistake, Trial
 from linkfield.verification.check.problem import Problem
 from linkfield.verification.check.variants import SCALINGS
 
-CONVERGES = 0.7  # an error that falls at this order does not come from the equation
+_CONVERGES = 0.7  # an error that falls at this order does not come from the equation
 _PERSISTS = 0.3  # and one that changes by less does not come from the grid
+_UNSTABLE = 100  # an error of so many times the peak comes from an instability
 _BLOWN_UP = 1e6  # a relative error that no usual mistake explains
 
 
@@ -27,7 +29,7 @@ def diagnose(
     if not 10 * answer.error < trial.relative_error < _BLOWN_UP:
         return []
     found = list(layouts(trial))
-    if (order is None or order < CONVERGES) and not any(mistake.remainder < EXPLAINED for mistake in found):
+    if (order is None or order < _CONVERGES) and not any(mistake.remainder < EXPLAINED for mistake in found):
         equations = Equations(_guided(problem, trial), answer, coarseness.extrapolated(given))
         found += equations.mistakes(persists=order is not None and abs(order) < _PERSISTS)
         if not found and (joined := seam(trial)):
@@ -36,6 +38,17 @@ def diagnose(
     if any(_is_a_long_step(mistake, alone=len(found) == 1) for mistake in found):
         return [mistake for mistake in found if mistake.kind not in SCALINGS]
     return found
+
+
+def advice(files: Sequence[FileGrade], order: float | None) -> str | None:
+    """What the errors suggest, where no mistake explains them."""
+    if max(file.linf for file in files) > _UNSTABLE:
+        return "A run has blown up: try a shorter time step"
+    if not all(file.density.any() for file in files):
+        return "A file holds only zeros"
+    if order is None:
+        return "The grid or time step may be too coarse: add a file at another resolution"
+    return f"The error does fall, at order {order:.2f}" if order > _CONVERGES else None
 
 
 def untried(given: Submission) -> list[str]:

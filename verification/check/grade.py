@@ -40,6 +40,8 @@ class Grade:
         The share of its mass that the finest file has gained; 0 if its points cannot tell it from none.
     notes
         What else bears on the verdict, such as the diagnoses that these points do not allow.
+    advice
+        For a failure without a diagnosis: what the errors suggest.
     """
 
     passed: bool
@@ -56,6 +58,7 @@ class Grade:
     norm: str = "max"
     mass_change: float = 0.0
     notes: list[str] = field(default_factory=list)
+    advice: str | None = None
 
     def __bool__(self) -> bool:
         return self.passed

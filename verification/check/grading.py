@@ -12,7 +12,7 @@ from linkfield.verification.check.box import GivenBox
 from linkfield.verification.check.case import Case
 from linkfield.verification.check.choosing import choose
 from linkfield.verification.check.comparison import Submission
-from linkfield.verification.check.diagnosis import diagnose, untried
+from linkfield.verification.check.diagnosis import advice, diagnose, untried
 from linkfield.verification.check.grade import Grade
 from linkfield.verification.check.measures import mass_change, measure, next_coarser, with_orders
 from linkfield.verification.check.mistakes import in_words
@@ -23,11 +23,9 @@ from linkfield.verification.reading.reader import naming, read_solution
 from linkfield.verification.reading.samples import Hints
 from linkfield.verification.reading.series import VALUES
 
-Path = str | PathLike[str]
-
 
 def check(
-    files: Path | Iterable[Path],
+    files: storage.PathLike | Iterable[storage.PathLike],
     case: str | Case | None = None,
     *,
     model: GivenModel | None = None,
@@ -42,7 +40,7 @@ def check(
     grid: str | None = None,
     times: Sequence[float] | None = None,
     transpose: bool = False,
-    plot: Path | None = None,
+    plot: storage.PathLike | None = None,
     box: GivenBox | None = None,
 ) -> Grade:
     """Grade the densities that another code saved, and on a failure say what would explain it.
@@ -114,13 +112,15 @@ def check(
     if demand.order is not None and not _are_refined(given):
         raise ValueError(f"order = {demand.order:g} needs files at two or more resolutions")
     grade = _grade(list(map(os.fsdecode, paths)), given, problem, demand)
+    if problem.steady and initial is not None:
+        grade = replace(grade, notes=[*grade.notes, "The initial data play no part in a steady check"])
     if plot is not None:
         grade.plot(plot)
     return grade
 
 
 def _read(
-    paths: list[Path], hints: Hints, problem: Problem, averages: bool
+    paths: list[storage.PathLike], hints: Hints, problem: Problem, averages: bool
 ) -> tuple[Problem, list[Submission]]:
     """The problem, with the files' last time if it had none, and each file's density at its time."""
     solutions = [read_solution(path, hints) for path in paths]
@@ -151,7 +151,9 @@ def _grade(paths: list[str], given: list[Submission], problem: Problem, demand: 
     ladder = [by_size[size][0] for size in sorted(by_size)]
     finest = by_size[max(by_size)][1]
 
-    passed, reason = judge(ladder[-1], finest, next_coarser(finest, files), answer, demand)
+    passed, reason = judge(
+        ladder[-1], finest, next_coarser(finest, files, answer.free_boundary), answer, demand
+    )
     gained = mass_change(ladder[-1], finest.reference)
     notes, mistakes = [], []
     if answer.free_boundary:
@@ -177,4 +179,5 @@ def _grade(paths: list[str], given: list[Submission], problem: Problem, demand: 
         norm="L1" if answer.free_boundary else "max",
         mass_change=gained,
         notes=notes,
+        advice=None if passed or mistakes else advice(files, finest.order),
     )

@@ -72,7 +72,7 @@ def measure(path: str, given: Submission, answer: Answer, problem: Problem) -> F
         linf=errors.linf,
         mass=points.integral(f),
         min=float(f.min()),
-        notes=[*given.solution.notes, *_origin(given, answer), *_second_moment(given, problem)],
+        notes=[*given.solution.notes, *given.notes, *_origin(given, answer), *_second_moment(given, problem)],
         points=[along + problem.centre for along in points.lines or points.x],
         density=f,
         reference=expected,
@@ -132,19 +132,24 @@ def mass_change(given: Submission, expected: Array) -> float:
     return 0.0 if abs(change) <= 2 * blur + _MASS_ROUNDING else change
 
 
-def next_coarser(fine: FileGrade, grades: list[FileGrade]) -> FileGrade | None:
+def order_error(grade: FileGrade, free_boundary: bool) -> float:
+    """The error whose order is measured."""
+    return grade.l1 if free_boundary else grade.l2
+
+
+def next_coarser(fine: FileGrade, grades: list[FileGrade], free_boundary: bool) -> FileGrade | None:
     """Of several on one grid, the best: that gives the lowest order."""
     coarser = [grade for grade in grades if grade.density.size < fine.density.size]
-    return max(coarser, key=lambda grade: (grade.density.size, -grade.l2), default=None)
+    return max(
+        coarser, key=lambda grade: (grade.density.size, -order_error(grade, free_boundary)), default=None
+    )
 
 
 def with_orders(grades: list[FileGrade], free_boundary: bool) -> list[FileGrade]:
-    """The order is that of the L2 error, or at a free boundary of the L1 error."""
-
     def with_order(fine: FileGrade) -> FileGrade:
-        if (coarse := next_coarser(fine, grades)) is None:
+        if (coarse := next_coarser(fine, grades, free_boundary)) is None:
             return fine
-        before, after = (grade.l1 if free_boundary else grade.l2 for grade in (coarse, fine))
+        before, after = (order_error(grade, free_boundary) for grade in (coarse, fine))
         # An axis that keeps its cells, such as y under a stripe, is not being refined.
         steps = [math.log(old / new) for old, new in zip(coarse.spacing, fine.spacing, strict=True)]
         steps = [step for step in steps if abs(step) > 1e-6]

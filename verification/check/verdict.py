@@ -6,7 +6,7 @@ from typing import NamedTuple
 from linkfield.errors import ConvergenceError, number
 from linkfield.verification.check.answers import Answer
 from linkfield.verification.check.comparison import Submission
-from linkfield.verification.check.measures import FileGrade
+from linkfield.verification.check.measures import FileGrade, order_error
 
 TOL = 1e-3
 ORDER_SLACK = 0.2  # the next term of the error still shows on practical grids
@@ -90,7 +90,7 @@ def _least_order(finest: FileGrade, coarser: FileGrade | None, answer: Answer, g
     """The order if the reference's error flatters the finest file, and wrongs the other, all that it can."""
     if coarser is None or not finest.order:
         return -math.inf
-    before, after = (file.l1 if answer.free_boundary else file.l2 for file in (coarser, finest))
+    before, after = (order_error(file, answer.free_boundary) for file in (coarser, finest))
     blur = answer.error
     if not answer.free_boundary:  # from a share of the peak to one of the root mean square
         blur *= float(finest.reference.max()) / given.points.size(finest.reference)

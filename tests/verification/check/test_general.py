@@ -118,6 +118,7 @@ def test_keller_segel_reports_its_second_moment(tmp_path):
 )
 def test_a_planted_mistake_is_named(client, case, planted, kind, factor):
     found = kinds(check(client(case, 100, **planted), case))
+    assert kind in found
     assert found[kind] == (factor and pytest.approx(factor, rel=0.03))  # the client's own error is up to 1%
     assert set(found) <= {kind, "time", "external"}  # which Barenblatt and a steady state cannot tell from D
 

@@ -116,6 +116,13 @@ def test_no_order_counts_from_a_run_that_blew_up(save):
     assert not grade.passed
 
 
+@pytest.mark.usefixtures("undiagnosed")
+def test_the_repeated_end_of_a_closed_grid_is_graded_too(save):
+    x = np.linspace(-2, 2, 33)
+    assert check(save(x, heat(x)), **WAVE, tol=1e-8)
+    assert not check(save(x, heat(x) + 2e-4 * (x == 2)), **WAVE, tol=1e-8)
+
+
 def test_initial_data_from_a_file_or_an_array(save):
     x = centres(12)
     path = save(x, heat(x))
