@@ -127,7 +127,7 @@ def _shaped(start: Gibbs, work: Counter[str]) -> Gibbs:
     return shaped if converged else start
 
 
-def placed(state: Gibbs, guess: Gibbs | None) -> Gibbs:
+def placed(state: Gibbs, guess: Array | None) -> Gibbs:
     """Undo the iterations' drift: give the leading modes the guess's phases, or else put a peak at 0.
 
     Without a guess, a confined state that has a mirror image lies on the positive side.
@@ -146,12 +146,12 @@ def placed(state: Gibbs, guess: Gibbs | None) -> Gibbs:
     return Gibbs(whole, state.D, whole.filtered(space.carry(state.u, whole), np.exp(1j * phase)))
 
 
-def _turn(state: Gibbs, guess: Gibbs | None, k: tuple[int, ...]) -> float:
+def _turn(state: Gibbs, guess: Array | None, k: tuple[int, ...]) -> float:
     """The angle by which the mode k has to turn."""
     own = state.space.component(state.departure, k)
     if guess is None:
         return -cmath.phase(own)
-    wanted = guess.space.component(guess.departure, k)
-    if abs(wanted) <= LOOSE * guess.spread:  # the guess does not have this mode
+    wanted = Fourier.box(state.model, len(guess)).component(guess - guess.mean(), k)
+    if abs(wanted) <= LOOSE * guess.std():  # the guess does not have this mode
         return 0.0
     return cmath.phase((wanted / own) ** 2) / 2  # up to a sign

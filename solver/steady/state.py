@@ -116,11 +116,10 @@ def steady_state(
 def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
     plain, offset = bare(model)
     work = Counter[str]()
-    start = None if guess is None else start_from(plain, model.D, guess)
-    if start is None:
+    if guess is None:
         outcome, spectrum = lowest(plain, model.D, work)
     else:
-        outcome = nearest(start, work)
+        outcome = nearest(start_from(plain, model.D, guess), work)
         spectrum = examine(outcome.state, "gap")
     state = outcome.state
     if not outcome.converged:
@@ -129,7 +128,7 @@ def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
             f"{state.T * state.norm(state.defect):.2g}: give a closer guess, such as the end of evolve or "
             "the state at a nearby D"
         )
-    state = placed(state, start)
+    state = placed(state, guess)
     values = report.values(model, state, offset, least)
     errors = report.errors(outcome, spectrum.gap)
     filled = bool(state.p.min() > _NO_VOIDS * state.p.max())
