@@ -20,7 +20,9 @@ def test_springs_without_diffusion_form_a_plateau():
     """V'' = 2 - 4 ell δ, so xi is constant where f = 1/(2 ell)."""
     state = lf.steady_state(lf.Model(D=0), "exp(-8*(x - 1)^2)")
     x = np.linspace(-3, 3, 30_001)
-    assert 6 * abs(state.at(x) - (abs(x - 1) < 0.3) / 0.6).mean() < state.error < 0.05
+    centre = np.average(state.x, weights=state.density)
+    assert centre == pytest.approx(1, abs=6 / 256)  # it is free to slide, and suits the first grid
+    assert 6 * abs(state.at(x) - (abs(x - centre) < 0.3) / 0.6).mean() < state.error < 0.05
     assert (state.pattern, state.mode, state.stable, state.margin) == ("clusters", 1, True, None)
 
 
