@@ -165,7 +165,7 @@ _HELD_CELLS = 600  # on which the first positions and links are laid out
 # By ell: the time of a run, the points of every branch, and the further ones at epsilon = 1/8.
 _HELD = {
     0.3: (120.0, [Held(0.85), Held(1.0), Held(1.08)], [Held(1.08, start="macro"), Held(1.08, 250, 16)]),
-    0.4725: (400.0, [Held(0.55), Held(0.8)], [Held(0.8, start="macro"), Held(0.8, 250, 16)]),
+    0.4725: (400.0, [Held(0.55), Held(0.8)], [Held(0.8, start="macro"), Held(0.8, 250, 8)]),
 }
 
 

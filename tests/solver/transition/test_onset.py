@@ -31,8 +31,8 @@ def test_short_lived_links_have_the_macro_threshold_and_mode(model):
 def test_the_first_mode_is_the_best_of_all():
     """The search samples the modes, and links of finite life prefer another one than the macro model."""
     model = WAVY
-    found = lf.onset(model, 0.1)
-    closure = Closure(life=0.01, own_pull=1.0)
+    found = lf.onset(model, 0.8)
+    closure = Closure(life=0.64, own_pull=1.0)
     response = Response(resolving(fitted_mesh(model, closure, found.D_c, FINE), 120), closure, found.D_c)
     G = [response.G(k) for k in range(1, 120)]
     assert found.mode == 1 + np.argmax(G) != lf.onset(model).mode
@@ -71,7 +71,7 @@ def test_lasting_links_can_leave_no_threshold():
     assert lf.onset(lf.Model(kappa=0), 0.3).D_c is None
 
 
-@pytest.mark.heavy
+@pytest.mark.study
 def test_a_window_of_unstable_D_is_found_where_the_macro_model_has_none():
     """Stretched links attract, so in the paper's closure noise can start the clustering."""
     model = lf.Model(L=2.0, R=0.75, ell=0.6)
@@ -121,14 +121,14 @@ def test_the_shift_in_2d_is_the_derived_one_and_its_epsilon_meets_the_error():
     assert lf.onset(model, found.epsilon).D_c / found.D_c == pytest.approx(0.98, abs=1e-6)
 
 
-@pytest.mark.heavy
+@pytest.mark.study
 @pytest.mark.parametrize("model", [lf.Model(R=3.0), lf.Model(potential="abs(r - 0.2)")])
 def test_the_shift_holds_without_a_cut_off_and_across_a_kink(model):
     found = lf.onset_shift(model, 1e-6)
     assert found.coefficient * found.epsilon**2 / found.D_c == pytest.approx(-1e-6, rel=2e-3)  # order ε
 
 
-@pytest.mark.heavy
+@pytest.mark.study
 def test_what_has_no_shift_says_why():
     found = lf.onset_shift(lf.Model(potential="abs(r - R) + 2*r"), closure="mean")
     assert found.coefficient is None
