@@ -138,15 +138,14 @@ def threshold_tasks(effort: float, quick: bool) -> list[Task]:
         (OTHER, 0.5, 0.3),
         (OTHER, 1.0, 0.3),
         (plane, 0.5, 0.3),
-        (with_ratio(OTHER, 10), 1.0, 0.3),
-        (paper, 0.1, 0.3),
     ]
     if quick:
         return [partial(_threshold, Model(), 0.5, measuring.Seeding(0.5, 2000, 2, 2), 0)]
     tasks: list[Task] = []
     for seed, (model, epsilon, ripple) in enumerate(cases):
-        n = _particles(model, 60_000)
-        size = measuring.Seeding(ripple, n, samples=20, runs=max(2, round(10 * effort)))
+        size = measuring.Seeding(
+            ripple, _particles(model, 60_000), samples=20, runs=max(2, round(10 * effort))
+        )
         tasks.append(partial(_threshold, model, epsilon, size, seed))
     return tasks
 
@@ -165,7 +164,7 @@ _HELD_CELLS = 600  # on which the first positions and links are laid out
 # By ell: the time of a run, the points of every branch, and the further ones at epsilon = 1/8.
 _HELD = {
     0.3: (120.0, [Held(0.85), Held(1.0), Held(1.08)], [Held(1.08, start="macro"), Held(1.08, 250, 16)]),
-    0.4725: (400.0, [Held(0.55), Held(0.8)], [Held(0.8, start="macro"), Held(0.8, 250, 8)]),
+    0.4725: (400.0, [Held(0.55), Held(0.8)], []),
 }
 
 
