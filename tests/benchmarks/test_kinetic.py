@@ -1,3 +1,4 @@
+import time
 from functools import partial
 
 import pytest
@@ -30,6 +31,10 @@ def test_the_pair_closure_costs_at_most_twice_the_papers(race, cells):
     ],
     ids=["onset in 1D", "onset in 2D", "branch"],
 )
-def test_the_transition_at_finite_epsilon_takes_seconds(benchmark, solve, seconds):
-    benchmark.pedantic(solve, rounds=2)
-    assert benchmark.stats["min"] < seconds
+def test_the_transition_at_finite_epsilon_takes_seconds(request, solve, seconds):
+    lf.onset(lf.Model(), 0.1)  # the imports
+    start = time.perf_counter()
+    solve()
+    taken = time.perf_counter() - start
+    print(f"\n{request.node.callspec.id} at finite epsilon: {taken:.2g} s")
+    assert taken < seconds
