@@ -31,7 +31,12 @@ def evolved(**options):
 def stability(model):
     if model.degenerate:  # it has to be refused, whatever the density
         return lf.stability(model, np.full(16, 0.5)).margin
-    return lf.stability(model, lf.steady_state(model)).margin
+    return lf.stability(model, lf.steady_state(model, cells=128).density).margin
+
+
+@cache
+def any_state(model):
+    return lf.steady_state(model)
 
 
 def particles(model):
@@ -52,7 +57,7 @@ SOLVERS = {
     "`evolve`, `upwind`": evolved(cells=48, scheme="upwind"),
     "`evolve`, `spectral`": evolved(cells=48, scheme="spectral"),
     "`evolve`, `accuracy=`": evolved(accuracy=1e-2),
-    "`steady_state`": lambda model: lf.steady_state(model).energy,
+    "`steady_state`": lambda model: any_state(model).energy,
     "`stability`": stability,
     "`branch`": lambda model: lf.branch(model, D_min=0.07, step=0.5).energy[-1],
     "`onset`, `amplitude`": theory,
@@ -60,7 +65,7 @@ SOLVERS = {
     "`evolve_kinetic`": lambda model: lf.evolve_kinetic(model, cells=32, **START).Q,
     "`onset`, `epsilon` > 0": lambda model: lf.onset(model, epsilon=0.1).D_c,
     "`branch`, `epsilon` > 0": lambda model: lf.branch(model, epsilon=0.1).D_c,
-    "`prove`": lambda model: prove(lf.steady_state(model)).radius,
+    "`prove`": lambda model: float(prove(any_state(model)).energy[0]),
 }
 
 

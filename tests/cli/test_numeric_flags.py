@@ -48,7 +48,7 @@ def actions(command):
     import_module(f"linkfield.cli.{command}").add_arguments(parser)
     found = list(parser._actions)
     for action in parser._actions:
-        if isinstance(action.choices, dict):
+        if isinstance(action, argparse._SubParsersAction):
             found += [inner for child in action.choices.values() for inner in child._actions]
     return found
 
