@@ -205,14 +205,17 @@ class Implicit:
         """The staged step's error over its tolerance. Sets `growth`, the ideal factor at each order near."""
         now, rtol = self.now, self.problem.rtol
         rows = range(max(now.order, 2), min(now.order + 3, self.staged.rows))  # row k + 1 judges order k
-        change, *sizes = self.newton.sizes(self.next_table, rows, step.density.ravel(), now.mean)
+        if now.since < now.order:  # too soon to change the order, so only its own row matters
+            rows = range(now.order + 1, now.order + 2)
+        sizes = self.newton.sizes(self.next_table, rows, step.density.ravel(), now.mean)
+        change = sizes[0]
         noise = _ROUNDING * step.dt * self.newton.stiffness
         self.staged.tolerance = tolerance = min(rtol, max(_TIMING * rtol * change, _FINEST, noise))
         ages: list[float] = self.next_ages.tolist()
-        self.staged.growth = [0.0] * ROWS
-        for row in rows:
-            error = sizes[row - rows.start] * ages[1] / ages[row] / tolerance
-            self.staged.growth[row - 1] = _CONTROL.ideal(error, row - 1)
+        self.staged.growth = growth = [0.0] * ROWS
+        for place, row in enumerate(rows, 1):
+            error = sizes[place] * ages[1] / ages[row] / tolerance
+            growth[row - 1] = _CONTROL.ideal(error, row - 1)
             if row - 1 == now.order:
                 own = error
         return own

@@ -5,7 +5,8 @@ tails keep a relative accuracy.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,20 +32,19 @@ _EVEN_POTENTIAL = 7
 _EVEN_DENSITY = 1e-5
 
 
-class _Terms(NamedTuple):
+@dataclass(slots=True)
+class _Terms:
     """What stays the same throughout one solve. A cell's residual is weighed against
 
     tolerance (min(f + mean, tail f) + floor) + rounding (1 + max |potential|/D) f.
     """
 
-    n: int
-    D: float
-    scale: float  # gamma D/dx²
-    mean: float
-    tolerance: float
-    tail: float
-    floor: float
-    rounding: float
+    scale: float = 1.0  # gamma D/dx²
+    mean: float = 0.0
+    tolerance: float = 1.0
+    tail: float = 0.0
+    floor: float = 1.0
+    rounding: float = 0.0
 
 
 class Linear(Newton):
@@ -57,14 +57,13 @@ class Linear(Newton):
         self.stiffness = equation.D / equation.dx**2
         self.tail = min(_LOOSEST_TAIL, max(_TAIL_ERROR / rtol, 1.0))
         self.seam = seam(size, equation.n) if equation.walls else None
-        self._sizes = np.empty(4)
+        self.terms = _Terms()
         if not self.line:
             self._laplacian = laplacian(equation.n, 2)
             self._fourier = np.empty((3, self.rates.shape[-1]))
 
     def rate_of_change(self, f: Array) -> Array:
-        n, D = self.equation.n, self.equation.D
-        self.terms = _Terms(n, D, scale=1.0, mean=0.0, tolerance=1.0, tail=0.0, floor=1.0, rounding=0.0)
+        self.terms = _Terms()
         self.update(f, NOTHING, f)  # with weights of 1, the residual is minus the outflow
         return self.residual * self.stiffness
 
@@ -75,13 +74,33 @@ class Linear(Newton):
         return _admit(f, target, old, self.mass, NEGLIGIBLE * mean) or len(added) > 0
 
     def begin(self, f: Array, gamma: float, tolerance: float, floor: float) -> None:
-        n, D = self.equation.n, self.equation.D
-        scale = gamma * self.stiffness
-        self.terms = _Terms(n, D, scale, self.mass / len(f), tolerance, self.tail, floor, _ROUNDING * scale)
+        terms = self.terms  # changed in place, since a small 1D step feels every new object
+        terms.scale = gamma * self.stiffness
+        terms.mean = self.mass / len(f)
+        terms.tolerance = tolerance
+        terms.tail = self.tail
+        terms.floor = floor
+        terms.rounding = _ROUNDING * terms.scale
 
     def update(self, f: Array, change: Array, target: Array) -> tuple[bool, float]:
+        terms = self.terms
         return _update(
-            f, change, self.potential, target, self.seam, self.rates, self.weight, self.residual, *self.terms
+            f,
+            change,
+            self.potential,
+            target,
+            self.seam,
+            self.rates,
+            self.weight,
+            self.residual,
+            self.equation.n,
+            self.equation.D,
+            terms.scale,
+            terms.mean,
+            terms.tolerance,
+            terms.tail,
+            terms.floor,
+            terms.rounding,
         )
 
     def factor_plane(self, f: Array, iteration: int) -> None:
@@ -99,10 +118,8 @@ class Linear(Newton):
             multigrid.share_by_energy(self.potential / D)
             multigrid.factor(self.rates)
 
-    def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
-        _sizes(table, rows.start, rows.stop, f, mean, self.tail, self.weight, self._sizes)
-        found: list[float] = self._sizes.tolist()
-        return found[: 1 + len(rows)]
+    def sizes(self, table: Array, rows: range, f: Array, mean: float) -> Sequence[float]:
+        return _sizes(table, rows.start, rows.stop, f, mean, self.tail, self.weight)
 
 
 @kernel()
@@ -149,9 +166,8 @@ def _update(
     if walls is not None:
         for direction in range(len(walls)):
             for cell in walls[direction]:
-                rates[direction, FORTH, cell] = rates[direction, BACK, cell] = rates[
-                    direction, MOBILITY, cell
-                ] = 0.0
+                for kind in (FORTH, BACK, MOBILITY):
+                    rates[direction, kind, cell] = 0.0
     add_outflow(rates, f, change[:0], n, residual)
     low, high = extremes(potential)
     noise = rounding * (1 + max(high, -low) / D)
@@ -164,15 +180,18 @@ def _update(
 
 @kernel()
 def _sizes(
-    table: Array, first: int, stop: int, f: Array, mean: float, tail: float, weight: Array, out: Array
-) -> None:
+    table: Array, first: int, stop: int, f: Array, mean: float, tail: float, weight: Array
+) -> tuple[float, float, float, float]:
+    """`Linear.sizes`, for at most three rows. Those from `stop` on count as 0."""
     for i in range(len(f)):  # thin tails are followed closely, except where they fill
         value = f[i]
         thin = tail * (value + SHALLOW * mean) if table[1, i] < _FILLING * value else math.inf
         weight[i] = 1 / min(value + mean, thin)
+    sizes = np.zeros(4)
     for k in range(1 + stop - first):
         row = first + k - 1 if k else 1
         size = 0.0
         for i in range(len(f)):
             size = greater(size, abs(table[row, i]) * weight[i])
-        out[k] = size
+        sizes[k] = size
+    return sizes[0], sizes[1], sizes[2], sizes[3]

@@ -1,6 +1,7 @@
 """Newton-GMRES for the equation of one implicit step: f + gamma outflow(f) = target."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -105,5 +106,5 @@ class Newton(ABC):
         """
 
     @abstractmethod
-    def sizes(self, table: Array, rows: range, f: Array, mean: float) -> list[float]:
+    def sizes(self, table: Array, rows: range, f: Array, mean: float) -> Sequence[float]:
         """The sizes, relative to the density f, of row 1 of a BDF table and then of the given rows."""

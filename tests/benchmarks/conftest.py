@@ -38,7 +38,7 @@ def seconds(function):
 
 def gain_over(commit, request, name, ours, rounds):
     """The commit's best time over ours, or NaN if it cannot run the workload."""
-    with tracking.Rival(commit, request.node, name) as rival:
+    with tracking.on_one_core(), tracking.Rival(commit, request.node, name) as rival:
         if not rival.ready():
             return float("nan")
         pairs = []

@@ -57,6 +57,20 @@ def installed(commit):
     return site
 
 
+@contextlib.contextmanager
+def on_one_core():
+    """Keep this process, and those it starts, on one core. The cores of a shared machine differ in speed."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 class Rival(contextlib.AbstractContextManager):
     """The same test in a process that imports another commit, where it times one workload on request."""
 
