@@ -3,33 +3,35 @@
 from argparse import ArgumentParser, Namespace
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, printing, solving
 
-FLAGS: common.Flags = {
-    "D_min": (common.real, "stop where D falls to this (default: half the threshold)"),
+FLAGS: arguments.Flags = {
+    "D_min": (arguments.real, "stop where D falls to this (default: half the threshold)"),
     "pattern": (str, "in 2D, stripes or squares (default: the one that is stable at onset, or else squares)"),
-    "step": (common.real, "largest distance between points, in log f and log D (default 0.05)"),
-    "epsilon": (common.real, "in 1D, a link lives for epsilon^2/nu_d (default 0: the macro model)"),
+    "step": (arguments.real, "largest distance between points, in log f and log D (default 0.05)"),
+    "epsilon": (arguments.real, "in 1D, a link lives for epsilon^2/nu_d (default 0: the macro model)"),
     "closure": (str, "at epsilon > 0, pair (default) or the paper's mean"),
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_flags(parser, "model", common.MODEL)
-    common.add_flags(parser, "continuation", FLAGS)
-    common.add_output(parser)
+    arguments.add_flags(parser, "model", arguments.MODEL)
+    arguments.add_flags(parser, "continuation", FLAGS)
+    arguments.add_output(parser)
 
 
 def run(args: Namespace) -> int:
-    model, options = common.model_from(args), common.given(args, FLAGS)
-    with common.progress_bar("branch") as progress:
-        found = common.solve_and_save(lambda: lf.branch(model, **options, progress=progress), args)
+    model, options = arguments.model_from(args), arguments.given(args, FLAGS)
+    with printing.progress_bar("branch") as progress:
+        found = solving.solve_and_save(lambda: lf.branch(model, **options, progress=progress), args)
     if args.json:
-        return common.show(found, args)
+        return printing.show(found, args)
     _print_points(found)
     print()
     folds = ", ".join(f"{D:.13g}" for D in found.folds) or None
-    common.print_values({**found.summary(), "folds": folds, **found.stats, "model": common.describe(model)})
+    printing.print_values(
+        {**found.summary(), "folds": folds, **found.stats, "model": printing.describe(model)}
+    )
     return 0
 
 

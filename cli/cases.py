@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING
 
 from linkfield import verification
-from linkfield.cli import common
+from linkfield.cli import printing
 
 if TYPE_CHECKING:
     from linkfield.verification.check.case import Case
@@ -21,11 +21,11 @@ def run(args: Namespace) -> int:
         if args.json:
             exact = case.manufactured
             terms = {"solution": str(exact.solution), "source": str(exact.source)} if exact else {}
-            common.print_json(_described(case) | terms)
+            printing.print_json(_described(case) | terms)
         else:
             print(case)
     elif args.json:
-        common.print_json({"cases": list(map(_described, verification.cases().values()))})
+        printing.print_json({"cases": list(map(_described, verification.cases().values()))})
     else:
         for name, case in verification.cases().items():
             print(f"{name:<23} {case.model.dim}D  {case.kind:<13} {case.summary}")

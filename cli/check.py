@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 
 if TYPE_CHECKING:
     from linkfield.model import Model
@@ -12,24 +12,24 @@ if TYPE_CHECKING:
 
 
 def times(text: str) -> list[float]:
-    return [common.real(word) for word in text.split(",")]
+    return [arguments.real(word) for word in text.split(",")]
 
 
-CASE: common.Flags = {"case": (str, "a name from `linkfield cases`, in place of the model")}
-PROBLEM: common.Flags = {
-    "t_end": (common.real, "the time of the solution (default: the case's, or the last in the files)"),
+CASE: arguments.Flags = {"case": (str, "a name from `linkfield cases`, in place of the model")}
+PROBLEM: arguments.Flags = {
+    "t_end": (arguments.real, "the time of the solution (default: the case's, or the last in the files)"),
     "initial": (str, "the initial density: a formula in x (and y), or a file (default: as for evolve)"),
     "box": (str, "your interval along each axis, such as 0:2*pi; it sets L, and formulas use your x"),
 }
-VERDICT: common.Flags = {
-    "order": (common.real, "demand this order of convergence, less 0.2, between the two finest grids"),
+VERDICT: arguments.Flags = {
+    "order": (arguments.real, "demand this order of convergence, less 0.2, between the two finest grids"),
     "tol": (
-        common.real,
+        arguments.real,
         "demand this relative error on the finest grid: the maximum, or L1 at a free boundary "
         "(default 1e-3, without --order)",
     ),
 }
-READING: common.Flags = {
+READING: arguments.Flags = {
     "values": (str, "points, or averages over the cell around each point (default points)"),
     "field": (str, "the variable or column of the density: its name, or the column's number from 1"),
     "columns": (str, "names for a table's columns, such as t,x,f,_"),
@@ -44,16 +44,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--transpose", action="store_true", help="the rows of a matrix run along y, not x")
     parser.add_argument("--plot", metavar="FILE", help="draw solution and error in a .png, .pdf or .svg file")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    common.add_flags(parser, "problem", {**CASE, **PROBLEM})
-    common.add_flags(parser, "model", common.MODEL)
-    common.add_flags(parser, "verdict", VERDICT)
-    common.add_flags(parser, "reading the files", READING)
+    arguments.add_flags(parser, "problem", {**CASE, **PROBLEM})
+    arguments.add_flags(parser, "model", arguments.MODEL)
+    arguments.add_flags(parser, "verdict", VERDICT)
+    arguments.add_flags(parser, "reading the files", READING)
 
 
 def run(args: Namespace) -> int:
     from linkfield.verification.check.grading import check
 
-    options = common.given(args, {**CASE, **PROBLEM, **VERDICT, **READING})
+    options = arguments.given(args, {**CASE, **PROBLEM, **VERDICT, **READING})
     model = model_fields(args, has_case="case" in options)
     grade = check(
         args.files, model=model, steady=args.steady, transpose=args.transpose, plot=args.plot, **options
@@ -61,7 +61,7 @@ def run(args: Namespace) -> int:
     if args.json:
         arrays = ("points", "density", "reference")
         files = [{key: item for key, item in vars(file).items() if key not in arrays} for file in grade.files]
-        common.print_json({**vars(grade), "files": files})
+        printing.print_json({**vars(grade), "files": files})
     else:
         _print_files(grade.files)
         _print_verdict(grade, args)
@@ -73,9 +73,9 @@ def model_fields(args: Namespace, has_case: bool) -> dict[str, Any]:
     from linkfield.verification.check.box import Box
     from linkfield.verification.check.problem import model_in_box
 
-    fields = common.given(args, common.MODEL)
+    fields = arguments.given(args, arguments.MODEL)
     if not has_case and "R" not in fields:
-        common.warn_if_cut(model_in_box(fields, Box.of(args.box) if hasattr(args, "box") else None))
+        arguments.warn_if_cut(model_in_box(fields, Box.of(args.box) if hasattr(args, "box") else None))
     return fields
 
 
@@ -83,7 +83,7 @@ def describe(model: "Model", args: Namespace) -> str:
     """The model that was solved, in the user's own terms."""
     from linkfield.verification.check.box import Box
 
-    text = common.describe(model)
+    text = printing.describe(model)
     if not hasattr(args, "box"):
         return text
     box = Box.of(args.box)

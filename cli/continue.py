@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -12,16 +12,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("file", metavar="FILE", help="a finished result of evolve, simulate or kinetic")
     parser.add_argument(
-        "--t-end", type=common.real, required=True, help="the time to go on to, counted from the first start"
+        "--t-end",
+        type=arguments.real,
+        required=True,
+        help="the time to go on to, counted from the first start",
     )
     parser.add_argument(
-        "--max-steps", type=common.whole, help="limit on further steps, for evolve and kinetic"
+        "--max-steps", type=arguments.whole, help="limit on further steps, for evolve and kinetic"
     )
-    common.add_output(parser, in_time=True)
+    arguments.add_output(parser, in_time=True)
 
 
 def run(args: Namespace) -> int:
-    with common.progress_bar("continue") as progress:
-        control = common.control_from(args)
+    with printing.progress_bar("continue") as progress:
+        control = arguments.control_from(args)
         result = lf.extend(args.file, args.t_end, max_steps=args.max_steps, **control, progress=progress)
-    return common.show(result, args)
+    return printing.show(result, args)

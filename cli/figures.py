@@ -2,18 +2,18 @@
 
 from argparse import ArgumentParser, Namespace
 
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 
 
 def numbers(text: str) -> list[int]:
     return [int(word) for word in text.split(",")]
 
 
-FLAGS: common.Flags = {
+FLAGS: arguments.Flags = {
     "only": (numbers, "the paper's numbers of the figures to make, such as 3,9 (default: 2 to 12)"),
     "format": (str, "png (default), pdf or svg"),
-    "effort": (common.real, "share of the full particle study's time that figure 6 takes (default 0.1)"),
-    "workers": (common.whole, "number of processes (default: one for each core)"),
+    "effort": (arguments.real, "share of the full particle study's time that figure 6 takes (default 0.1)"),
+    "workers": (arguments.whole, "number of processes (default: one for each core)"),
 }
 
 
@@ -23,16 +23,16 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--quick", action="store_true", help="seconds, not minutes: coarse 2D grids and short particle runs"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    common.add_flags(parser, "figures", FLAGS)
+    arguments.add_flags(parser, "figures", FLAGS)
 
 
 def run(args: Namespace) -> int:
     from linkfield.verification.paper.gallery import figures
 
-    with common.progress_bar("figures") as progress:
-        paths = figures(args.folder, args.quick, progress=progress, **common.given(args, FLAGS))
+    with printing.progress_bar("figures") as progress:
+        paths = figures(args.folder, args.quick, progress=progress, **arguments.given(args, FLAGS))
     if args.json:
-        common.print_json({"paths": paths})
+        printing.print_json({"paths": paths})
     else:
         print(*paths, sep="\n")
     return 0

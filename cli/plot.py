@@ -4,14 +4,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 
-FLAGS: common.Flags = {
-    "time": (common.real, "show the snapshot nearest to this time"),
+FLAGS: arguments.Flags = {
+    "time": (arguments.real, "show the snapshot nearest to this time"),
     "quantity": (str, "what to draw of a sweep (default Q)"),
-    "dpi": (common.real, "dots per inch (default 130; 80 for an animation)"),
-    "frames": (common.whole, "the most snapshots that an animation shows (default 100)"),
-    "fps": (common.real, "an animation's frames per second (default 12.5)"),
+    "dpi": (arguments.real, "dots per inch (default 130; 80 for an animation)"),
+    "frames": (arguments.whole, "the most snapshots that an animation shows (default 100)"),
+    "fps": (arguments.real, "an animation's frames per second (default 12.5)"),
 }
 
 
@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--log", action="store_true", help="a logarithmic scale for densities and sweeps")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
-    common.add_flags(parser, "picture", FLAGS)
+    arguments.add_flags(parser, "picture", FLAGS)
 
 
 def run(args: Namespace) -> int:
@@ -38,10 +38,10 @@ def run(args: Namespace) -> int:
     output = args.output or str(Path(args.file).with_suffix(".png"))
     if storage.resolve(output) == storage.resolve(args.file):
         raise ValueError(f"output = {output!r} would replace the result itself: give -o another name")
-    with common.progress_bar("plot") as progress:
-        result.plot(output, log=args.log, progress=progress, **common.given(args, FLAGS))
+    with printing.progress_bar("plot") as progress:
+        result.plot(output, log=args.log, progress=progress, **arguments.given(args, FLAGS))
     if args.json:
-        common.print_json({"path": output})
+        printing.print_json({"path": output})
     else:
         print(output)
     return 0

@@ -4,13 +4,13 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, printing, starting
 
-STATE: common.Flags = {
+STATE: arguments.Flags = {
     "guess": (str, "prove the state near this formula or file, stable or not (default: the lowest energy)"),
 }
-BRANCH: common.Flags = {
-    "D_min": (common.real, "follow it until D falls to this (default: half the threshold)"),
+BRANCH: arguments.Flags = {
+    "D_min": (arguments.real, "follow it until D falls to this (default: half the threshold)"),
 }
 _SHOWN_DIGITS = 13  # of the parameters, on the line that describes the model
 
@@ -21,12 +21,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--branch", action="store_true", help="prove the folds and equal energy of a 1D branch"
     )
     parser.add_argument(
-        "--digits", type=common.whole, help="decimal places of Q and the energy (default 22, in 2D 14)"
+        "--digits", type=arguments.whole, help="decimal places of Q and the energy (default 22, in 2D 14)"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object, with bounds as text")
-    common.add_flags(parser, "model", common.MODEL)
-    common.add_flags(parser, "steady state", STATE)
-    common.add_flags(parser, "branch", BRANCH)
+    arguments.add_flags(parser, "model", arguments.MODEL)
+    arguments.add_flags(parser, "steady state", STATE)
+    arguments.add_flags(parser, "branch", BRANCH)
 
 
 def run(args: Namespace) -> int:
@@ -34,19 +34,19 @@ def run(args: Namespace) -> int:
 
     proof = prove(_load(args) if args.file else _solve(args), digits=args.digits)
     if args.json:
-        common.print_json(proof)
+        printing.print_json(proof)
         return 0
     values = {name: _text(value) for name, value in vars(proof).items() if name != "model"}
-    values["model"] = common.describe(proof.model)
+    values["model"] = printing.describe(proof.model)
     numbers = {name: value for name, value in vars(proof.model).items() if isinstance(value, float)}
     if longer := [f"{name} = {x!r}" for name, x in numbers.items() if float(f"{x:.{_SHOWN_DIGITS}g}") != x]:
         values["exactly"] = ", ".join(longer)
-    common.print_values(values)
+    printing.print_values(values)
     return 0
 
 
 def _load(args: Namespace) -> Any:
-    _refuse(args, {**common.MODEL, **STATE, **BRANCH}, f"{args.file} states its own model and result")
+    _refuse(args, {**arguments.MODEL, **STATE, **BRANCH}, f"{args.file} states its own model and result")
     result = lf.load(args.file)
     if args.branch and not isinstance(result, lf.Branch):
         raise ValueError(f"--branch was given, but {args.file} holds no branch: leave it out")
@@ -56,18 +56,18 @@ def _load(args: Namespace) -> Any:
 def _solve(args: Namespace) -> Any:
     from linkfield.verification.proofs.entry import require_scope
 
-    model = common.model_from(args)
+    model = arguments.model_from(args)
     require_scope(model, branch=args.branch)
     if args.branch:
         _refuse(args, STATE, "a branch starts at the threshold")
-        return lf.branch(model, **common.given(args, BRANCH))
+        return lf.branch(model, **arguments.given(args, BRANCH))
     _refuse(args, BRANCH, "it is for --branch")
-    guess = common.density_from(args.guess, model, "guess") if hasattr(args, "guess") else None
+    guess = starting.density_from(args.guess, model, "guess") if hasattr(args, "guess") else None
     return lf.steady_state(model, guess)
 
 
-def _refuse(args: Namespace, flags: common.Flags, reason: str) -> None:
-    if given := [f"--{name.replace('_', '-')}" for name in common.given(args, flags)]:
+def _refuse(args: Namespace, flags: arguments.Flags, reason: str) -> None:
+    if given := [f"--{name.replace('_', '-')}" for name in arguments.given(args, flags)]:
         raise ValueError(f"leave out {', '.join(given)}: {reason}")
 
 

@@ -3,11 +3,11 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 from linkfield.cli.check import PROBLEM, describe, model_fields
 
-FLAGS: common.Flags = {
-    "cells": (common.whole, "cells along each axis (default 100)"),
+FLAGS: arguments.Flags = {
+    "cells": (arguments.whole, "cells along each axis (default 100)"),
     "values": (str, "points, or averages over the cell around each point (default points)"),
     "grid": (str, "centres, nodes (from -L), or closed (nodes with both ends) (default centres)"),
 }
@@ -20,9 +20,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--steady", action="store_true", help="give the model's stable state of lowest energy"
     )
-    common.add_flags(parser, "problem", {**PROBLEM, "t_end": (common.real, "the time (default: the case's)")})
-    common.add_flags(parser, "model", common.MODEL)
-    common.add_flags(parser, "your grid", FLAGS)
+    arguments.add_flags(
+        parser, "problem", {**PROBLEM, "t_end": (arguments.real, "the time (default: the case's)")}
+    )
+    arguments.add_flags(parser, "model", arguments.MODEL)
+    arguments.add_flags(parser, "your grid", FLAGS)
     group = parser.add_argument_group("output")
     group.add_argument(
         "-o",
@@ -50,15 +52,15 @@ def run(args: Namespace) -> int:
         _give_code(code["source"], args)
         return 0
     model = model_fields(args, has_case=args.case is not None)
-    options = common.given(args, {**FLAGS, **PROBLEM})
+    options = arguments.given(args, {**FLAGS, **PROBLEM})
     result = reference(args.case, model=model, steady=args.steady, output=args.output, **options)
     if args.json:
         arrays = {"x": result.x, "initial": result.initial, "density": result.density}
-        common.print_json({"t": None, **result.summary(), **arrays, **code})
+        printing.print_json({"t": None, **result.summary(), **arrays, **code})
     elif code or not args.output:
         print(code.get("source") or result.table(), end="")
     else:
-        common.print_values({**result.summary(), "model": describe(result.model, args)})
+        printing.print_values({**result.summary(), "model": describe(result.model, args)})
     return 0
 
 
@@ -72,7 +74,7 @@ def _source(args: Namespace, language: str) -> str:
     )  # which refuses contradictions
     if problem.case:  # its formulas hold in the user's x as they are
         return source_code(problem.case, language)
-    if not model or problem.centre or args.steady or common.given(args, PROBLEM).keys() - {"box"}:
+    if not model or problem.centre or args.steady or arguments.given(args, PROBLEM).keys() - {"box"}:
         raise ValueError("a source term needs a manufactured case, or just the flags of a model on [-L, L]")
     return source_code(problem.model, language)
 
@@ -85,6 +87,6 @@ def _give_code(code: str, args: Namespace) -> None:
         with storage.atomic(args.output) as temporary:
             temporary.write_text(code, encoding="utf-8")
     if args.json:
-        common.print_json({"case": args.case, "source": code})
+        printing.print_json({"case": args.case, "source": code})
     elif not args.output:
         print(code, end="")

@@ -3,40 +3,43 @@
 from argparse import ArgumentParser, Namespace
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, solving
 
 
 def fraction(text: str) -> float | str:
-    return text if text == "equilibrium" else common.real(text)
+    return text if text == "equilibrium" else arguments.real(text)
 
 
-FLAGS: common.Flags = {
-    "n": (common.whole, "number of particles (default 1000)"),
+FLAGS: arguments.Flags = {
+    "n": (arguments.whole, "number of particles (default 1000)"),
     "epsilon": (
-        common.real,
+        arguments.real,
         "a link lives for epsilon^2/nu_d; 0 is the limit without links (default 0)",
     ),
-    "t_end": (common.real, "time to stop at (default 20)"),
-    "dt": (common.real, "a fixed time step (default: from --delta and the rates)"),
-    "seed": (common.whole, "seed of the random numbers (default 0)"),
+    "t_end": (arguments.real, "time to stop at (default 20)"),
+    "dt": (arguments.real, "a fixed time step (default: from --delta and the rates)"),
+    "seed": (arguments.whole, "seed of the random numbers (default 0)"),
     "initial": (str, "a density as a formula in x (and y), or a file with a density or positions"),
     "forces": (str, "exact or mesh, at epsilon = 0 (default exact)"),
-    "cells": (common.whole, "nodes of the mesh across the box (default: for forces within 1%%)"),
+    "cells": (arguments.whole, "nodes of the mesh across the box (default: for forces within 1%%)"),
     "delta": (
-        common.real,
+        arguments.real,
         "largest move that the forces may cause in a step (default 0.1, or R/7.5 if less)",
     ),
     "link_fraction": (fraction, "initial links per particle, or 'equilibrium' (default 0)"),
     "links": (str, "the initial links: an earlier result, or a table of pairs of particles, counted from 0"),
-    "threads": (common.whole, "threads for exact forces in 2D (default: NUMBA_NUM_THREADS, or every core)"),
+    "threads": (
+        arguments.whole,
+        "threads for exact forces in 2D (default: NUMBA_NUM_THREADS, or every core)",
+    ),
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    common.add_flags(parser, "model", common.MODEL)
-    common.add_flags(parser, "particles", FLAGS)
-    common.add_output(parser, in_time=True)
+    arguments.add_flags(parser, "model", arguments.MODEL)
+    arguments.add_flags(parser, "particles", FLAGS)
+    arguments.add_output(parser, in_time=True)
 
 
 def run(args: Namespace) -> int:
-    return common.solve_in_time(lf.simulate, FLAGS, args)
+    return solving.solve_in_time(lf.simulate, FLAGS, args)

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 
 # Each study's purpose, and the table that sums it up.
 STUDIES = {
@@ -15,15 +15,15 @@ STUDIES = {
     "profiles": ("the paper's four comparisons of densities over time", "profiles_Q"),
     "2d": ("the paper's 2D cases 1 and 5", "2d_Q"),
 }
-FLAGS: common.Flags = {
-    "effort": (common.real, "multiplies the time at each D, or the number of runs (default 1)"),
-    "workers": (common.whole, "number of processes (default: one for each core)"),
+FLAGS: arguments.Flags = {
+    "effort": (arguments.real, "multiplies the time at each D, or the number of runs (default 1)"),
+    "workers": (arguments.whole, "number of processes (default: one for each core)"),
 }
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("name", choices=STUDIES, help="; ".join(f"{k}: {v[0]}" for k, v in STUDIES.items()))
-    common.add_flags(parser, "size", FLAGS)
+    arguments.add_flags(parser, "size", FLAGS)
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--quick", action="store_true", help="a trial of seconds, far from converged")
     source.add_argument("--stored", action="store_true", help="the tables of a full run, without computing")
@@ -45,15 +45,15 @@ def run(args: Namespace) -> int:
     for path in paths.values():
         path.parent.mkdir(parents=True, exist_ok=True)
         check_writable(path)
-    with common.progress_bar(args.name) as progress:
-        options = {**common.given(args, FLAGS), "quick": args.quick, "progress": progress}
+    with printing.progress_bar(args.name) as progress:
+        options = {**arguments.given(args, FLAGS), "quick": args.quick, "progress": progress}
         tables = stored_study(args.name) if args.stored else study(args.name, **options)
     for table, path in paths.items():
         with atomic(path) as temporary, open(temporary, "w", newline="", encoding="utf-8") as file:
             lines = ([_text(value, 6) for value in row.values()] for row in tables[table])
             csv.writer(file, lineterminator="\n").writerows([tables[table][0], *lines])
     if args.json:
-        common.print_json(tables)
+        printing.print_json(tables)
     else:
         rows = tables[STUDIES[args.name][1]]
         for line in [rows[0], *(row.values() for row in rows)]:

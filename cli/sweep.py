@@ -11,7 +11,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import linkfield as lf
-from linkfield.cli import common
+from linkfield.cli import arguments, printing, solving
 from linkfield.cli.streams import say
 from linkfield.errors import choice
 
@@ -33,8 +33,8 @@ class _Values(NamedTuple):
     make: Callable[[], list[Any]]
 
 
-def _flags(solver: str) -> common.Flags:
-    flags: common.Flags = import_module(f"linkfield.cli.{solver}").FLAGS
+def _flags(solver: str) -> arguments.Flags:
+    flags: arguments.Flags = import_module(f"linkfield.cli.{solver}").FLAGS
     return flags
 
 
@@ -54,13 +54,13 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
         engine = group.add_mutually_exclusive_group()
         engine.add_argument(
-            "--workers", type=common.whole, help="number of processes (default: one for each core)"
+            "--workers", type=arguments.whole, help="number of processes (default: one for each core)"
         )
         engine.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler's workers")
         group.add_argument("--resume", action="store_true", help="keep the points that FILE already holds")
-        common.add_flags(command, "model", common.MODEL)
-        common.add_flags(command, name, _flags(name))
-        common.add_output(command)
+        arguments.add_flags(command, "model", arguments.MODEL)
+        arguments.add_flags(command, name, _flags(name))
+        arguments.add_output(command)
 
 
 def _values(text: str, kind: Callable[[str], Any]) -> _Values:
@@ -70,10 +70,10 @@ def _values(text: str, kind: Callable[[str], Any]) -> _Values:
         listed = [kind(word.strip()) for word in marked.split(":")]
         return _Values(len(listed), listed.copy)
     match text.split(":"):
-        case [first, last] if kind is common.whole and kind(first) <= kind(last):
+        case [first, last] if kind is arguments.whole and kind(first) <= kind(last):
             return _Values(kind(last) - kind(first) + 1, partial(list, range(kind(first), kind(last) + 1)))
-        case [first, last, count, *scale] if scale in ([], ["log"]) and common.whole(count) > 0:
-            length = common.whole(count)
+        case [first, last, count, *scale] if scale in ([], ["log"]) and arguments.whole(count) > 0:
+            length = arguments.whole(count)
             return _Values(length, partial(_spaced, first, last, length, kind, log=bool(scale)))
     raise ValueError(text)
 
@@ -82,7 +82,7 @@ def _spaced(first: str, last: str, length: int, kind: Callable[[str], Any], log:
     import numpy as np
 
     with np.errstate(all="ignore"):
-        values = (np.geomspace if log else np.linspace)(common.real(first), common.real(last), length)
+        values = (np.geomspace if log else np.linspace)(arguments.real(first), arguments.real(last), length)
     if not np.isfinite(values).all():
         raise ValueError(first, last)
     words = [first, *(f"{value:.{_DIGITS}g}" for value in values[1:-1]), last]
@@ -90,15 +90,15 @@ def _spaced(first: str, last: str, length: int, kind: Callable[[str], Any], log:
 
 
 @contextmanager
-def _explained(name: str, text: str, flags: common.Flags) -> Iterator[None]:
+def _explained(name: str, text: str, flags: arguments.Flags) -> Iterator[None]:
     try:
         yield
     except ValueError:
-        whole = " of whole numbers" if flags[name][0] is common.whole else ""
+        whole = " of whole numbers" if flags[name][0] is arguments.whole else ""
         raise ValueError(f"--vary {text}: give {name}=A,B,C or {name}=FIRST:LAST:COUNT{whole}") from None
 
 
-def _vary(texts: list[str], flags: common.Flags) -> "Axes":
+def _vary(texts: list[str], flags: arguments.Flags) -> "Axes":
     from linkfield.runs.sweeps import require_size
 
     found: dict[str, _Values] = {}
@@ -141,14 +141,14 @@ def _connected(address: str) -> Iterator["Executor"]:
 def run(args: Namespace) -> int:
     from linkfield.runs.sweeps import first_model
 
-    flags = {**common.MODEL, **_flags(args.solver)}
+    flags = {**arguments.MODEL, **_flags(args.solver)}
     vary = _vary(args.vary, flags)
-    model = first_model(common.given(args, common.MODEL), vary)
+    model = first_model(arguments.given(args, arguments.MODEL), vary)
     if not hasattr(args, "R") and "R" not in vary:
-        common.warn_if_cut(model)
-    options = common.options_from(args, flags, model, args.solver)
+        arguments.warn_if_cut(model)
+    options = solving.options_from(args, flags, model, args.solver)
     connection = _connected(args.scheduler) if args.scheduler else nullcontext()
-    with connection as executor, common.progress_bar("sweep") as progress:
+    with connection as executor, printing.progress_bar("sweep") as progress:
         result = lf.sweep(
             args.solver,
             model,
@@ -161,10 +161,10 @@ def run(args: Namespace) -> int:
             **options,
         )
     if args.json:
-        common.print_json({"model": result.model, "settings": result.settings, **result.values})
+        printing.print_json({"model": result.model, "settings": result.settings, **result.values})
     else:
         _print_table(result)
-        print(f"model of the first valid point: {common.describe(result.model)}")
+        print(f"model of the first valid point: {printing.describe(result.model)}")
     if failed := result.summary()["failed"]:
         reason = result.reason[result.status == "failed"][0]
         say("error", f"{failed} of {result.status.size} points failed, the first with {reason}")

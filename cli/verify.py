@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from linkfield.cli import common
+from linkfield.cli import arguments, printing
 from linkfield.verification.suite import text
 from linkfield.verification.suite.groups import GROUPS
 from linkfield.verification.suite.runner import REPORT_SUFFIXES, verify
@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     groups = "; ".join(f"{name}: {purpose}" for name, purpose in GROUPS.items())
     parser.add_argument("--only", action="append", metavar="GROUP", help=f"run only this group ({groups})")
     parser.add_argument(
-        "--workers", type=common.whole, help="number of processes (default: one for each core)"
+        "--workers", type=arguments.whole, help="number of processes (default: one for each core)"
     )
     parser.add_argument("--all", action="store_true", help="list every check, as piped output does")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
@@ -26,11 +26,11 @@ def run(args: Namespace) -> int:
 
         check_writable(args.report, REPORT_SUFFIXES)
     only = [group for given in args.only or [] for group in given.split(",")]
-    with common.progress_bar("verify") as progress:
+    with printing.progress_bar("verify") as progress:
         report = verify(only, workers=args.workers, progress=progress)
     if args.json:
         checks = [{**vars(check), "verdict": check.verdict} for check in report.checks]
-        common.print_json({"passed": report.passed, "checks": checks})
+        printing.print_json({"passed": report.passed, "checks": checks})
     elif args.all or not sys.stdout.isatty():
         print(*text.table(report.checks), "", report.summary(), sep="\n")
     else:

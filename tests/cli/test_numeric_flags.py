@@ -18,7 +18,7 @@ from pathlib import Path
 import pytest
 from hypothesis import Phase, given, settings, strategies as st
 
-from linkfield.cli import COMMANDS, common, main
+from linkfield.cli import COMMANDS, arguments, main
 
 resource = pytest.importorskip("resource")
 
@@ -54,7 +54,9 @@ def actions(command):
 
 
 def numeric_flags(command):
-    return [one.option_strings[-1] for one in actions(command) if one.type in (common.real, common.whole)]
+    return [
+        one.option_strings[-1] for one in actions(command) if one.type in (arguments.real, arguments.whole)
+    ]
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -64,7 +66,7 @@ def test_every_numeric_flag_takes_formulas(command):
 
 @pytest.mark.parametrize(("text", "value"), [("pi/2", math.pi / 2), ("2^10", 1024), ("inf", math.inf)])
 def test_a_formula_is_a_number(text, value):
-    assert common.real(text) == value
+    assert arguments.real(text) == value
 
 
 def _capped(words, log):
