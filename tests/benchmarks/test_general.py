@@ -27,7 +27,7 @@ def ours(problem, cells, rtol):
 @pytest.mark.parametrize(
     ("name", "problem", "cells", "rtol", "baseline"),
     [
-        ("G1, Barenblatt, against Euler", Barenblatt, 240, 3e-5, partial(Barenblatt.euler, 300)),
+        ("G1, Barenblatt, against Euler", Barenblatt, 240, 3e-5, partial(Barenblatt.euler, 304)),
         ("G1, Barenblatt, against RKL2", Barenblatt, 240, 3e-5, partial(Barenblatt.legendre, 340, 0.4)),
         ("G2, Desai-Zwanzig", DesaiZwanzig, 48, 0.03, partial(DesaiZwanzig.lsoda, 48, 1e-2)),
         ("G3, the disc", Disc, 128, 0.1, partial(Disc.upwind, 112)),
