@@ -16,6 +16,9 @@ from linkfield.jit_cache import Cache, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+# No kernel is passed as a function pointer, so none needs the wrapper for that.
+_OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+
 _said: set[str] = set()
 _attending = threading.local()
 
@@ -27,7 +30,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
         if numba.config.DISABLE_JIT:
             return function
         source_digest(function.__code__.co_filename)  # of the file as it is now, before any edit
-        dispatcher = numba.njit(**{"error_model": "numpy", "nogil": True, **options})(function)
+        dispatcher = numba.njit(**_OPTIONS | options)(function)
         with suppress(RuntimeError):  # there is no folder to write to
             dispatcher._cache = Cache(dispatcher, _say_uncached)
         dispatcher.compile = _attended(cached=isinstance(dispatcher._cache, Cache))(dispatcher.compile)

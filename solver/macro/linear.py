@@ -187,11 +187,11 @@ def _sizes(
         value = f[i]
         thin = tail * (value + SHALLOW * mean) if table[1, i] < _FILLING * value else math.inf
         weight[i] = 1 / min(value + mean, thin)
-    sizes = np.zeros(4)
-    for k in range(1 + stop - first):
+    sizes = np.empty(4)
+    for k in range(len(sizes)):
         row = first + k - 1 if k else 1
         size = 0.0
-        for i in range(len(f)):
+        for i in range(len(f) if row < stop else 0):
             size = greater(size, abs(table[row, i]) * weight[i])
         sizes[k] = size
     return sizes[0], sizes[1], sizes[2], sizes[3]
