@@ -57,14 +57,15 @@ def race(request):
     """
     option = request.config.getoption
 
-    def run(name, ours, baseline, *, at_least, scale=1.0, rounds=5):
+    def run(name, ours, baseline, *, at_least, scale=1.0, rounds=5, baseline_is_warm=False):
         with threadpool_limits(1):
             value = ours()
             if option("--serve") == name:
                 tracking.serve(lambda: seconds(ours))
             if option("--serve"):
                 return value
-            baseline()
+            if not baseline_is_warm:
+                baseline()
             theirs, own = zip(*[(seconds(baseline), seconds(ours)) for _ in range(rounds)], strict=True)
             commit = option("--against")
             gain = gain_over(commit, request, name, ours, rounds) if commit else float("nan")

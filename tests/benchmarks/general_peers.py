@@ -1,6 +1,6 @@
 """Time py-pde or FiPy on a problem of general_baselines.py, and print its error and its seconds.
 
-    python tests/benchmarks/general_peers.py py-pde Barenblatt 310 3e-5
+    python tests/benchmarks/general_peers.py py-pde Disc 112 0.008
 
 The last two arguments are the cells along an axis and the step, or for py-pde 0 for SciPy's LSODA. py-pde's
 time leaves out its compilation.

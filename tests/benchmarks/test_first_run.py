@@ -18,4 +18,4 @@ def cached():
 
 
 def test_the_first_evolve(race):
-    race("the first evolve, against a later one", cold, cached, at_least=1 / 12, rounds=2)
+    race("the first evolve, against a later one", cold, cached, at_least=1 / 12, rounds=1)

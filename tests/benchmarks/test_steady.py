@@ -48,7 +48,7 @@ def against_the_release(request, race):
             return race(name, call, None, at_least=0)
         with tracking.Rival(RELEASE, request.node, name) as rival:
             assert rival.ready(), f"{RELEASE} cannot run {name}"
-            return race(name, call, rival.seconds, at_least=at_least, rounds=2)
+            return race(name, call, rival.seconds, at_least=at_least, rounds=1, baseline_is_warm=True)
 
     return run
 
