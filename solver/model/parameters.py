@@ -15,6 +15,8 @@ from linkfield.model.potential import Array, Potential, Springs, custom
 BOUNDARIES = ("periodic", "walls")
 # The fields that take the equation beyond the paper's, each with the value at which it changes nothing.
 EXTENSIONS = {"boundary": "periodic", "external": None, "m": 1.0, "mass": 1.0}
+_DECADES = 250  # of a float's 308, which leaves room for the other parameters
+_STEEPEST = 1000  # the largest m: beyond it, f^m leaves the range of a float within a factor 2 of f = 1
 
 
 @dataclasses.dataclass(frozen=True)
@@ -98,8 +100,8 @@ class Model:
             if value and not 1e-50 < value < 1e50:  # beyond, a product of a few of them could overflow
                 raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
             object.__setattr__(self, name, value)
-        if self.m < 1:
-            raise ValueError(f"m = {self.m}: give m >= 1")
+        if not 1 <= self.m <= _STEEPEST:
+            raise ValueError(f"m = {self.m}: give m >= 1, and at most {_STEEPEST}")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)
@@ -196,6 +198,16 @@ class Model:
         values = self.link.transform(self.dim, np.pi / self.L * distinct)
         return (self.nu_f / self.nu_d / self.volume * values)[index.reshape(size.shape)]
 
+    def diffusivity(self, D: float) -> float:
+        """The slope of D f^m at the uniform density."""
+        uniform = self.mass / self.volume
+        if abs((self.m - 1) * math.log10(uniform)) > _DECADES:
+            raise ValueError(
+                f"m = {self.m:g} takes the uniform density {uniform:.3g} beyond the range of a float: "
+                "change units, so that this density is nearer to 1"
+            )
+        return float(self.m * D * uniform ** (self.m - 1))
+
     def growth_rate(self, k: ArrayLike, k_y: ArrayLike = 0) -> Array:
         """The rate at which a mode of the uniform state f grows: -(pi |k|/L)² (m D f^(m-1) + mass V_hat)."""
         self.require(
@@ -203,7 +215,7 @@ class Model:
             takes=("m", "mass"),
             instead="the uniform state is not steady there. Use `stability` on a steady state",
         )
-        diffusivity = self.m * self.D * (self.mass / self.volume) ** (self.m - 1)
+        diffusivity = self.diffusivity(self.D)
         rate: Array = -((np.pi * np.hypot(k, k_y) / self.L) ** 2) * (
             diffusivity + self.mass * self.V_hat(k, k_y)
         )

@@ -67,11 +67,6 @@ class _Expansion(NamedTuple):
     cross: float | None
 
 
-def diffusivity(model: Model, D: float) -> float:
-    """The slope of D f^m at the uniform density."""
-    return float(model.m * D * (model.mass / model.volume) ** (model.m - 1))
-
-
 def threshold(model: Model) -> Threshold:
     """Find the threshold in D, the first unstable mode and the kind of transition, whatever `model.D` is."""
     model.require(
@@ -87,7 +82,7 @@ def threshold(model: Model) -> Threshold:
     if depth <= _ROUND_OFF * abs(np.append(V, model.V_hat(0))).max():
         return Threshold(note="the uniform state is stable for every D")
     k = int(k_x[first]), int(k_y[first])
-    D_c = model.mass * depth / diffusivity(model, 1.0)
+    D_c = model.mass * depth / model.diffusivity(1.0)
     found = Threshold(D_c=D_c, mode=k[0] if model.dim == 1 else k)
     tied = np.count_nonzero(V + depth <= _TIE * depth) > 1
     # Only (k, 0) and (k, k) come in fours; other wave vectors of the square lattice come in eights.
@@ -146,7 +141,7 @@ def _expand(model: Model, D: float, size: float, forcing: float) -> _Expansion:
     w1, w2, w11 = (model.volume * V for V in (V1, V2, V11))  # V*e_k = w_k e_k
     # D f^m = constant + a1 δ + a2 δ² + a3 δ³ + ..., for f = uniform + δ
     uniform = model.mass / model.volume
-    a1 = diffusivity(model, D)
+    a1 = model.diffusivity(D)
     a2 = a1 * (model.m - 1) / (2 * uniform)
     a3 = a2 * (model.m - 2) / (3 * uniform)
 

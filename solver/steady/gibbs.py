@@ -12,7 +12,6 @@ import numpy as np
 from scipy import optimize
 
 from linkfield.model.potential import Array
-from linkfield.model.theory import diffusivity
 from linkfield.steady.hessian import Hessian
 from linkfield.steady.space import EPS, Space, confined
 
@@ -73,7 +72,7 @@ class Gibbs:
         self.space = space
         self.model = model
         self.D = D
-        self.T = diffusivity(model, D)
+        self.T = model.diffusivity(D)
         top = float(u.max())
         self.u: Array = u - top
         self.range = -float(self.u.min())

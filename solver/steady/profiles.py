@@ -7,7 +7,6 @@ import numpy as np
 from linkfield.model import Model, grid
 from linkfield.model.interpolation import Series
 from linkfield.model.potential import Array
-from linkfield.model.theory import diffusivity
 from linkfield.steady import polynomials
 from linkfield.steady.gibbs import log_density
 from linkfield.steady.transforms import resample
@@ -30,7 +29,7 @@ class Profile(NamedTuple):
         model = self.model
         if model.external is not None:
             inside = [x if model.walls else (x + model.L) % (2 * model.L) - model.L for x in points]
-            local = local - model.W(*inside) / diffusivity(model, model.D)
+            local = local - model.W(*inside) / model.diffusivity(model.D)
         return np.asarray(model.mass / model.volume * np.exp(log_density(local, model.m)))
 
     def at(self, points: Array) -> Array:

@@ -35,6 +35,9 @@ def test_evolve_prints_strict_json_and_keeps_warnings_apart(cli):
     [
         ("evolve --D nan", 2, "D = nan"),
         ("evolve --D -1e-3", 2, "D = -0.001"),
+        ("onset --m 1e18", 2, "at most 1000"),
+        ("onset --m 900", 2, "change units"),
+        ("evolve --cells 1e200", 2, "cells = "),
         ("evolve --R 5", 2, "exceeds L"),
         ("evolve --cells many", 2, "--cells"),
         ("evolve --dim 2 --cells 1e6", 2, "memory"),
