@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import linkfield as lf
 from linkfield.plotting import panels, style
@@ -48,3 +49,20 @@ def test_a_million_particles_are_sampled_and_the_panel_says_so(axes):
     assert len(points.get_xdata()) == 20_000
     assert 5_000 <= len(lines.get_paths()) <= 4 * 5_000
     assert note.get_text() == "20,000 of 1,000,000 particles, 5,000 of 500,000 links"
+
+
+def test_nothing_wraps_round_a_wall():
+    walled = lf.Model(dim=2, boundary="walls")
+    ends = np.array([[-2.9, 0.0], [2.9, 0.0]])
+    np.testing.assert_array_equal(panels.link_paths(walled, ends, np.array([[0, 1]])), [ends])
+    line = panels.density(Figure().subplots(), walled.replace(dim=1), np.array([1.0, 2.0, 3.0]))
+    assert line.get_ydata().tolist() == [1, 1, 2, 3, 3]
+
+
+def test_a_branch_between_walls_has_no_uniform_state_to_draw():
+    model = lf.Model(L=2, R=np.inf, ell=0, kappa=1, boundary="walls", external="x**4/4 - x**2/2")
+    branch = lf.branch(model, D_min=0.4, step=0.5)
+    figure = branch.plot()
+    assert "boundary = walls" in figure.get_suptitle()
+    assert figure.axes[1].get_ylabel() == "free energy"
+    np.testing.assert_array_equal(figure.axes[1].lines[0].get_ydata(), branch.energy)
