@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from linkfield.errors import number
-from linkfield.runs import layout, loading, storage
+from linkfield.runs import functions, layout, loading, storage
 from linkfield.runs.arrays import Raw, Rows
 from linkfield.runs.netcdf import Unread
 from linkfield.runs.record import Snapshots, State
@@ -129,7 +129,8 @@ class Output:
     def _require_same(self, found: Result) -> None:
         old, new = layout.identity(found), layout.identity(self.start)
         names = ["result_type"] if type(found) is not type(self.start) else old | new
-        if changed := [name for name in names if repr(old.get(name)) != repr(new.get(name))]:
+        alike = functions.alike(found.model, self.start.model)
+        if changed := [n for n in names if n not in alike and repr(old.get(n)) != repr(new.get(n))]:
             there = "; ".join(f"{n} = {old.get(n)!r:.200} there, not {new.get(n)!r:.200}" for n in changed)
             raise ValueError(f"cannot resume {self.path}: {there}. Give the same, or choose another output")
 

@@ -118,6 +118,21 @@ def tabulate(model: Model) -> dict[str, PotentialTable | ExternalTable]:
     return tables
 
 
+def alike(first: Model, second: Model) -> set[str]:
+    """The fields that are one function in both, but for the last bits, which vary by machine."""
+    ours, theirs = tabulate(first), tabulate(second)
+    return {
+        name
+        for name in ours.keys() & theirs.keys()
+        if _close(ours[name].edges, theirs[name].edges) and _close(ours[name].values, theirs[name].values)
+    }
+
+
+def _close(a: Array, b: Array) -> bool:
+    round_off = 1e-13  # of each value, and of a typical one: beside a singularity the largest is no measure
+    return a.shape == b.shape and np.allclose(a, b, rtol=round_off, atol=round_off * np.median(abs(a)))
+
+
 def take_tables(arrays: dict[str, Any], periodic: bool) -> dict[str, PotentialTable | ExternalTable]:
     """Remove the tables from a file's arrays, and return them under the names of their fields."""
     tables: dict[str, PotentialTable | ExternalTable] = {}
