@@ -1,7 +1,28 @@
+import numpy as np
 import pytest
 
 import linkfield as lf
 from linkfield.cli import main
+
+_approx, _assert_allclose = pytest.approx, np.testing.assert_allclose
+
+
+def approx(expected, rel=None, abs=None, **options):
+    """`pytest.approx` without its default abs = 1e-12, which would override a tight `rel`."""
+    if abs is None:
+        rel, abs = 1e-6 if rel is None else rel, 0
+    return _approx(expected, rel=rel, abs=abs, **options)
+
+
+def assert_allclose(actual, desired, rtol=None, atol=None, **options):
+    """NumPy's, but a stated `atol` is not overridden by the default rtol = 1e-7."""
+    __tracebackhide__ = True
+    if rtol is None:
+        rtol = 1e-7 if atol is None else 0
+    _assert_allclose(actual, desired, rtol=rtol, atol=atol or 0, **options)
+
+
+pytest.approx, np.testing.assert_allclose = approx, assert_allclose
 
 
 @pytest.fixture

@@ -83,7 +83,7 @@ def _shift(trial: Trial) -> Mistake | None:
     if not (longest > 0.5 and left < REMAINDER):
         return None
     L = points.model.L
-    if not points.model.walls and np.allclose(np.abs(by), L, atol=max(points.spacing)):
+    if not points.model.walls and np.allclose(np.abs(by), L, rtol=0, atol=max(points.spacing)):
         text += f", which is half the box (if yours starts at 0, give --box 0:{2 * L:.13g})"
     return Mistake("shift", longest, left, f"a shift: {text}")
 
