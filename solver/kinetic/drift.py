@@ -156,7 +156,7 @@ def _set_link_rates(mean: Array, own: Array, scale: float, forth: Array, back: A
     """The rates scale B(±p) of `macro.flux`, for p[i, j] = mean[i] + own[i - j]."""
     n = len(mean)
     own_by_column = np.concatenate((own[::-1], own[::-1]))
-    own_growth = np.exp(own_by_column)
+    own_growth = np.exp(np.minimum(own_by_column, _STEEP))  # steeper ones are not used, and would overflow
     separable = max(np.abs(mean).max(), np.abs(own).max()) < _STEEP
     growth = np.empty(n)
     for i in range(n):
