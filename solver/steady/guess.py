@@ -116,7 +116,7 @@ def nearest(start: Gibbs, work: Counter[str]) -> Outcome:
 def _unasked(start: Gibbs) -> bool:
     """Whether the uniform state is unstable within the symmetry of a guess that is not nearly uniform."""
     space = start.space
-    return isinstance(space, Fourier) and space.multiplier.min() < -start.T and start.range > _FLAT
+    return isinstance(space, Fourier) and bool(space.multiplier.min() < -start.T) and start.range > _FLAT
 
 
 def _shaped(start: Gibbs, work: Counter[str]) -> Gibbs:

@@ -32,7 +32,7 @@ def on_cells(solution: Solution, model: Model, cells: int) -> Array:
     if solution.axes and not model.walls:
         resolved = Series.through(f, solution.axes).bandwidth(_LOST_MODES) < min(*f.shape, cells)
     else:
-        resolved = abs(values.mean() / mean - 1) < _LOST_MASS
+        resolved = bool(abs(values.mean() / mean - 1) < _LOST_MASS)
     if not resolved:
         values = _hat_averages(sample, cells, model)
     return np.asarray(values * (mean / values.mean()))

@@ -159,7 +159,8 @@ def _moving(f: Array, where: list[Array], t: Array, hints: Hints) -> Samples:
     require_finite("t", t)
     if t.shape != f.shape:
         along = f.shape.index(len(t))
-        t = np.broadcast_to(np.expand_dims(t, [axis for axis in range(f.ndim) if axis != along]), f.shape)
+        others = tuple(axis for axis in range(f.ndim) if axis != along)
+        t = np.broadcast_to(np.expand_dims(t, others), f.shape)
     return gathering.gather_in_time(f.ravel(), [x.ravel() for x in where], t.ravel(), hints)
 
 
