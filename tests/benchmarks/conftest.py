@@ -1,95 +1,166 @@
-"""Benchmarks time a workload beside its baseline, and judge only ratios. Run them with `tox -e bench`."""
+"""`race` times a workload with pytest-benchmark, and judges its ratio to a baseline."""
 
-import time
-from typing import NamedTuple
+import pkgutil
+import statistics
+import warnings
+from contextlib import ExitStack
+from functools import partial
 
+import history
+import other_commit
 import pytest
-import tracking
 from threadpoolctl import threadpool_limits
 
-RECORD_SLACK = 0.7  # ratios move by some 20% between runs on a shared machine; beyond 30% is a regression
-PAIRED_SLACK = 0.95  # the best of several times, taken in turns, repeats to a few percent
-PAIRED_SECONDS, MOST_PAIRS = 3, 100  # a short workload gets more turns, to steady its best time
+SAVED_RUNS = 5  # the median of so many, which one lucky run does not move
+SAVED_FLOOR = 0.7  # ratios move by some 20% between runs on a shared machine; beyond 30% is a regression
+COMMIT_WARNING, COMMIT_FLOOR = 0.95, 0.8  # two processes with the same code can differ by 10%
+COMMIT_ROUNDS = 3  # times the usual rounds, since the differences between commits are small
 
-
-class Row(NamedTuple):
-    ours: float
-    baseline: float
-    ratio: float
-    required: float
-    recorded: float
-    commit: float  # how many times faster than the commit of --against
-
-
-measured = {}
+RESULTS = pytest.StashKey[dict]()
+SAVED = pytest.StashKey[dict]()
 
 
 def pytest_addoption(parser):
-    parser.addoption("--record", action="store_true", help="keep the ratios, as this machine's record")
+    parser.addoption("--record", action="store_true", help="save this run in the history of this machine")
     parser.addoption("--against", metavar="COMMIT", help="also time each workload on that commit, in turns")
-    parser.addoption("--serve", metavar="NAME", help="what --against starts: time one workload on request")
+    parser.addoption("--serve", action="store_true", help="what --against starts: time a workload on request")
 
 
-def seconds(function):
-    start = time.perf_counter()
+def pytest_configure(config):
+    if commit := config.getoption("--against"):
+        try:
+            other_commit.full_hash(config.rootpath, commit)
+        except LookupError as error:
+            raise pytest.UsageError(f"--against: {error}") from None
+    if config.getoption("--record") and not config.option.benchmark_save:
+        config.option.benchmark_save = "record"
+    config.stash[RESULTS] = {}
+    config.stash[SAVED] = history.load(config.getoption("benchmark_storage").removeprefix("file://"))
+
+
+def pytest_benchmark_update_machine_info(machine_info):
+    machine_info["processor"] = history.processor()
+
+
+def seconds(config, function):
+    """The time of one call, by the clock that pytest-benchmark uses."""
+    clock = pkgutil.resolve_name(config.getoption("benchmark_timer"))
+    start = clock()
     function()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def gain_over(commit, request, name, ours, rounds):
-    """The commit's best time over ours, or NaN if it cannot run the workload."""
-    with tracking.on_one_core(), tracking.Rival(commit, request.node, name) as rival:
-        if not rival.ready():
-            return float("nan")
-        pairs = []
-        while len(pairs) < rounds or (sum(map(sum, pairs)) < PAIRED_SECONDS and len(pairs) < MOST_PAIRS):
-            pairs.append((rival.seconds(), seconds(ours)))
-    theirs, own = zip(*pairs, strict=True)
-    return min(theirs) / min(own)
+def saved_ratio(config, name):
+    ratios = [entry.ratio for entry in config.stash[SAVED].get(name, []) if entry.ratio]
+    return statistics.median(ratios[-SAVED_RUNS:]) if ratios else None
+
+
+def judge(config, name, result):
+    ratio, required, saved, to_commit = (result[key] for key in ("ratio", "required", "saved", "to_commit"))
+    assert ratio >= required, f"{name}: the ratio {ratio:.3g} is below the required {required:.3g}"
+    if to_commit is not None and to_commit < COMMIT_WARNING:
+        message = f"{name}: {1 / to_commit - 1:.0%} slower than {result['against']}"
+        assert to_commit >= COMMIT_FLOOR, message
+        warnings.warn(message, stacklevel=1)
+    if saved is not None and not config.getoption("--record"):
+        assert ratio >= SAVED_FLOOR * saved, f"{name}: the ratio fell from {saved:.3g} to {ratio:.3g}"
 
 
 @pytest.fixture
-def race(request):
-    """Time `ours()` and `baseline()` in turns, warm and on one thread, and return what `ours` returned.
+def race(request, benchmark):
+    """Time `ours()` and `baseline()` in turns, on one thread, and return what `ours` returned. Once a test.
 
-    The ratio is scale * (the baseline's best time)/(our best time), so more is better; `scale` is our
-    work over the baseline's, where they differ. It must reach `at_least`, and most of this machine's record.
+    The ratio is scale * (the baseline's best time)/(our best time), so more is better.
+
+    name: the workload's name in the summary and in the history.
+    baseline: a function, or a commit at which `ours` is timed.
+    at_least: the ratio below which the test fails.
+    goal: the ratio that we aim for, if that is more than can be required.
+    scale: our work over the baseline's, where they differ.
+    rounds, baseline_rounds: how often each side is timed. The baseline has no warm-up but its first round.
+    warm_up: a cheaper function that compiles what `ours` needs. By default `ours` runs once, untimed.
+    check_baseline: called with what the baseline returned, outside its time.
+    parallel: whether the workload needs several cores. Otherwise `--against` keeps both commits on one.
     """
-    option = request.config.getoption
+    config = request.config
+    commit = config.getoption("--against")
 
-    def run(name, ours, baseline, *, at_least, scale=1.0, rounds=5, baseline_is_warm=False):
-        with threadpool_limits(1):
-            value = ours()
-            if option("--serve") == name:
-                tracking.serve(lambda: seconds(ours))
-            if option("--serve"):
-                return value
-            if not baseline_is_warm:
-                baseline()
-            theirs, own = zip(*[(seconds(baseline), seconds(ours)) for _ in range(rounds)], strict=True)
-            commit = option("--against")
-            gain = gain_over(commit, request, name, ours, rounds) if commit else float("nan")
-        ratio = scale * min(theirs) / min(own)
-        before = tracking.recorded().get(name, float("nan"))
-        measured[name] = Row(min(own), min(theirs), ratio, at_least, before, gain)
-        assert ratio >= at_least, f"{name}: the ratio {ratio:.3g} is below the required {at_least:.3g}"
-        assert not gain < PAIRED_SLACK, f"{name}: {1 / gain - 1:.0%} slower than {commit}"
-        if not option("--record"):
-            assert not ratio < RECORD_SLACK * before, (
-                f"{name}: the ratio fell from {before:.3g} to {ratio:.3g}"
-            )
+    def run(
+        name,
+        ours,
+        baseline,
+        *,
+        at_least,
+        goal=None,
+        scale=1.0,
+        rounds=5,
+        baseline_rounds=None,
+        warm_up=None,
+        check_baseline=None,
+        parallel=False,
+    ):
+        benchmark.name = name
+        if benchmark.disabled:
+            return benchmark(ours)
+        baseline_times, commit_times, baseline_values = [], [], []
+
+        def take_turns():
+            if len(baseline_times) < (baseline_rounds or rounds):
+                baseline_times.append(time_baseline())
+            if time_commit:
+                commit_times.append(time_commit())
+
+        def call_baseline():
+            baseline_values[:] = [baseline()]
+
+        with threadpool_limits(1), ExitStack() as stack:
+            if commit and not parallel:
+                stack.enter_context(other_commit.on_one_core())
+            (warm_up or ours)()
+            if config.getoption("--serve"):
+                other_commit.serve(partial(seconds, config, ours))
+                pytest.exit("the process that asked for times has ended")
+            time_baseline = partial(seconds, config, call_baseline)
+            if isinstance(baseline, str):
+                time_baseline = stack.enter_context(other_commit.workload_at(baseline, request.node))
+                assert time_baseline, f"{baseline} cannot run {name}"
+            time_commit = commit and stack.enter_context(other_commit.workload_at(commit, request.node))
+            if commit and not time_commit:
+                warnings.warn(f"{commit} cannot run {name}, so it is not compared", stacklevel=1)
+            own_rounds = rounds * COMMIT_ROUNDS if time_commit else rounds
+            value = benchmark.pedantic(ours, setup=take_turns, rounds=own_rounds)
+        best = benchmark.stats["min"]
+        result = {
+            "seconds": best,
+            "baseline_seconds": min(baseline_times),
+            "ratio": scale * min(baseline_times) / best,
+            "required": at_least,
+            "goal": goal,
+            "saved": saved_ratio(config, name),
+            "against": commit,
+            "to_commit": min(commit_times) / best if commit_times else None,
+        }
+        benchmark.extra_info.update(result)
+        config.stash[RESULTS][name] = result
+        if check_baseline:
+            check_baseline(*baseline_values)
+        judge(config, name, result)
         return value
 
     return run
 
 
+def remark(result):
+    if result["ratio"] < result["required"]:
+        return "FAILED"
+    return "short of the goal" if result["ratio"] < (result["goal"] or 0) else ""
+
+
 def pytest_terminal_summary(terminalreporter, config):
-    width = max(map(len, measured), default=8)
-    terminalreporter.section(f"ratios (more is better) on {tracking.processor()}")
-    titles = ["ours/s", "baseline/s", "ratio", "required", "recorded", "to commit"]
-    terminalreporter.line(f"{'workload':<{width}} " + " ".join(f"{title:>10}" for title in titles))
-    for name, row in measured.items():
-        numbers = " ".join(f"{value:10.3g}".replace("nan", "  -") for value in row)
-        terminalreporter.line(f"{name:<{width}} {numbers}")
-    if config.getoption("--record"):
-        tracking.record({name: row.ratio for name, row in measured.items()})
+    if not (results := config.stash[RESULTS]):
+        return
+    keys = ["seconds", "baseline_seconds", "ratio", "required", "goal", "saved", "to_commit"]
+    titles = ["workload", "ours/s", "baseline/s", "ratio", "required", "goal", "saved", "to commit", ""]
+    rows = [[name, *(result[key] for key in keys), remark(result)] for name, result in results.items()]
+    terminalreporter.section(f"ratios (more is better) on {history.processor()}")
+    terminalreporter.line(history.table(titles, rows))

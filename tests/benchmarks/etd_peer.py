@@ -1,4 +1,7 @@
-"""The workloads W1 to W3, and their peer: Fourier collocation with Cox and Matthews's ETDRK4, in NumPy."""
+"""The workloads W1 to W3, and their peer: Fourier collocation with Cox and Matthews's ETDRK4, in NumPy.
+
+As a script, this searches for the settings of `spectral` in `WORKLOADS`. Run it when that scheme changes.
+"""
 
 import math
 from collections.abc import Callable
@@ -19,6 +22,8 @@ class Workload(NamedTuple):
     settings: dict  # for each true error, the peer's cheapest cells and steps
     converged: tuple  # the cells and steps for an answer that is ten times better than any of those
     grids: tuple  # those that linkfield may choose from
+    at_centres: dict  # for each true error at the cell centres, the cheapest cells and rtol of `spectral`
+    anywhere: dict  # the same for the error all over the box, which `accuracy` promises
 
 
 def two_waves(x):
@@ -45,6 +50,8 @@ WORKLOADS = {
         settings={1e-6: (80, 362), 1e-10: (96, 5793)},
         converged=(128, 14000),
         grids=(48, 64, 80, 96, 112),
+        at_centres={1e-6: (64, 1e-5), 1e-10: (96, 1e-9)},
+        anywhere={1e-6: (64, 1e-5), 1e-10: (96, 1e-9)},
     ),
     "W2": Workload(
         model=lf.Model(dim=2, R=2.7, ell=0.81, D=0.6156),
@@ -53,6 +60,8 @@ WORKLOADS = {
         settings={1e-6: (16, 512), 1e-10: (24, 5793)},
         converged=(32, 12000),
         grids=(16, 20, 24, 32),
+        at_centres={1e-6: (16, 1e-5), 1e-10: (20, 1e-8)},
+        anywhere={1e-6: (16, 1e-5), 1e-10: (24, 1e-8)},
     ),
     "W3": Workload(
         model=lf.Model(dim=2, R=1.0, ell=0.45, D=0.004),
@@ -61,6 +70,8 @@ WORKLOADS = {
         settings={1e-6: (112, 256), 1e-9: (160, 1500)},
         converged=(180, 2700),
         grids=(112, 128, 144, 160, 168),
+        at_centres={1e-6: (112, 1e-5), 1e-9: (144, 1e-8)},
+        anywhere={1e-6: (112, 1e-5), 1e-9: (144, 1e-8)},
     ),
 }
 
@@ -129,8 +140,7 @@ def spectral(name, cells, rtol):
     return lf.evolve(model, cells, initial, t_end, scheme="spectral", rtol=rtol)
 
 
-@cache
-def hand_picked(name, goal, anywhere=False):
+def cheapest_settings(name, goal, anywhere):
     """The cells and the power of ten for rtol with which `spectral` meets the goal on the fewest points.
 
     That is at its cell centres, as for the peer, or `anywhere` in the box, as `accuracy` promises.
@@ -146,3 +156,11 @@ def hand_picked(name, goal, anywhere=False):
                 found.append((run.stats["transformed"], cells, rtol))
                 break
     return min(found)[1:]
+
+
+if __name__ == "__main__":
+    for name, workload in WORKLOADS.items():
+        for field in ("at_centres", "anywhere"):
+            for goal in workload.settings:
+                cells, rtol = cheapest_settings(name, goal, anywhere=field == "anywhere")
+                print(f"{name}, {field}, {goal:g}: ({cells}, {rtol:g})", flush=True)

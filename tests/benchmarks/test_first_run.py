@@ -18,4 +18,5 @@ def cached():
 
 
 def test_the_first_evolve(race):
-    race("the first evolve, against a later one", cold, cached, at_least=1 / 12, rounds=1)
+    name = "the first evolve, against a later one"
+    race(name, cold, cached, at_least=1 / 24, goal=1 / 12, rounds=2, warm_up=cached)

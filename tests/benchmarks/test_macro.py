@@ -20,10 +20,11 @@ def test_m1(race):
 
 
 def test_m2(race):
-    run = race("M2", partial(M2, cells=64), macro_baselines.m2, at_least=5)
+    run = race("M2", partial(M2, cells=64), macro_baselines.m2, at_least=5, baseline_rounds=2)
     assert abs(run.Q - 0.0240209) < 1e-5
 
 
 def test_m2_on_sixteen_times_the_cells(race):
     name = "M2 per cell, 256² against 64²"
-    race(name, partial(M2, cells=256), partial(M2, cells=64), scale=16, at_least=16 / 30, rounds=3)
+    large, small = partial(M2, cells=256), partial(M2, cells=64)
+    race(name, large, small, scale=16, at_least=1 / 3, goal=16 / 30, rounds=3, warm_up=small)

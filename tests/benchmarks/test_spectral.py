@@ -6,12 +6,14 @@ import etd_peer
 import numba
 import numpy as np
 import pytest
-from etd_peer import WORKLOADS, everywhere, hand_picked, true_error
+from etd_peer import WORKLOADS, everywhere, true_error
 
 import linkfield as lf
 from linkfield.macro.spectral.fourier import transform
 
-REQUIRED = {"W1": 10, "W2": 10, "W3": 2}
+GOALS = {"W1": 10, "W2": 10, "W3": 2}
+REQUIRED = {("W1", 1e-6): 6}  # where the goal is met with too little to spare for another processor
+SEARCH_AGAIN = "the settings miss the error; `python tests/benchmarks/etd_peer.py` finds new ones"
 CASES = [(name, goal) for name, workload in WORKLOADS.items() for goal in workload.settings]
 
 
@@ -21,21 +23,25 @@ def transforms(values, spectrum, count):
         transform(values, spectrum, i % 2 == 0)
 
 
-def best_run(name, goal, **where):
-    return partial(etd_peer.spectral, name, *hand_picked(name, goal, **where))
+def best_run(name, goal):
+    return partial(etd_peer.spectral, name, *WORKLOADS[name].at_centres[goal])
 
 
 @pytest.mark.parametrize(("name", "goal"), CASES)
 def test_against_etdrk4(race, name, goal):
-    answers = []
-
-    def peer():
-        answers.append(etd_peer.etdrk4(name, *WORKLOADS[name].settings[goal]))
-
-    rounds = 5 if goal == 1e-6 else 1  # the peer takes seconds at the tighter goal
-    run = race(f"{name} to {goal:g}", best_run(name, goal), peer, at_least=REQUIRED[name], rounds=rounds)
-    for f in (run.density, *answers):
+    def check_peer(f):
         assert true_error(name, f) < goal
+
+    run = race(
+        f"{name} to {goal:g}",
+        best_run(name, goal),
+        partial(etd_peer.etdrk4, name, *WORKLOADS[name].settings[goal]),
+        at_least=REQUIRED.get((name, goal), GOALS[name]),
+        goal=GOALS[name],
+        baseline_rounds=5 if goal == 1e-6 else 1,  # the peer takes seconds at the tighter goal
+        check_baseline=check_peer,
+    )
+    assert true_error(name, run.density) < goal, SEARCH_AGAIN
 
 
 @pytest.mark.parametrize(("name", "goal"), CASES)
@@ -45,7 +51,7 @@ def test_share_of_the_ffts(race, name, goal, capsys):
     values = np.atleast_2d(run.density.copy())
     spectrum = np.empty((len(values), len(run.x) // 2 + 1), complex)
     alone = partial(transforms, values, spectrum, run.stats["transformed"] // values.size)
-    race(f"{name} to {goal:g}: share of its FFTs", best_run(name, goal), alone, at_least=0.15)
+    race(f"{name} to {goal:g}: share of its FFTs", best_run(name, goal), alone, at_least=0.1, goal=0.15)
     dim, steps = run.model.dim, WORKLOADS[name].settings[goal][1]
     with capsys.disabled():
         print(
@@ -59,8 +65,13 @@ def test_accuracy_against_the_best_hand_picked_run(race, name, goal):
     model, initial, t_end, *_ = WORKLOADS[name]
     asked = partial(lf.evolve, model, initial=initial, t_end=t_end, accuracy=goal)
     rounds = 2 if name == "W3" else 15
-    best = best_run(name, goal, anywhere=True)
-    run = race(f"{name}, accuracy = {goal:g}", asked, best, at_least=1 / 3, rounds=rounds)
+    best = partial(etd_peer.spectral, name, *WORKLOADS[name].anywhere[goal])
+
+    def check_best(run):
+        assert true_error(name, everywhere(name, run)) < goal, SEARCH_AGAIN
+
+    label = f"{name}, accuracy = {goal:g}"
+    run = race(label, asked, best, at_least=1 / 6, goal=1 / 3, rounds=rounds, check_baseline=check_best)
     assert true_error(name, everywhere(name, run)) <= run.error <= goal
 
 

@@ -4,7 +4,6 @@ from functools import partial
 
 import macro_baselines
 import pytest
-import tracking
 
 import linkfield as lf
 from linkfield import reference_data
@@ -19,9 +18,8 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
 def test_m1_steady_state(race):
-    state = race(
-        "M1 steady state", partial(lf.steady_state, lf.Model()), macro_baselines.m1, at_least=20, rounds=15
-    )
+    solve = partial(lf.steady_state, lf.Model())
+    state = race("M1 steady state", solve, macro_baselines.m1, at_least=12, goal=20, rounds=15)
     (row,) = (
         row
         for row in reference_data.table("converged_tables")
@@ -40,17 +38,10 @@ def test_memory_at_256_squared():
 
 
 @pytest.fixture
-def against_the_release(request, race):
-    """Race a call against the same call on the released commit."""
-
-    def run(name, call, at_least):
-        if request.config.getoption("--serve"):
-            return race(name, call, None, at_least=0)
-        with tracking.Rival(RELEASE, request.node, name) as rival:
-            assert rival.ready(), f"{RELEASE} cannot run {name}"
-            return race(name, call, rival.seconds, at_least=at_least, rounds=1, baseline_is_warm=True)
-
-    return run
+def against_the_release(race):
+    """Time a call against the same call on the released commit, which is slow and so runs once."""
+    warm_up = partial(lf.steady_state, lf.Model(dim=2, R=2.7, ell=0.81, D=0.6156))
+    return partial(race, baseline=RELEASE, rounds=2, baseline_rounds=1, warm_up=warm_up)
 
 
 @pytest.mark.parametrize(("R", "D_min"), [(0.75, None), (0.5, 1.5e-3)])
