@@ -228,5 +228,6 @@ class Output:
         if self.alone:
             stale += storage.temporaries(self.target) + storage.temporaries(self.earlier)
         for path in [*stale, self.earlier]:
-            path.unlink(missing_ok=True)
+            with suppress(FileNotFoundError, PermissionError):  # what another user left may have to stay
+                path.unlink()
         self.close()

@@ -64,6 +64,9 @@ def check_writable(path: PathLike, suffixes: Collection[str] | None = SUFFIXES) 
         cause = f"cannot write there ({error.strerror}): choose another place"
     if cause:
         raise ValueError(f"output = {os.fspath(path)!r}: {cause}")
+    if (os.getpid(), target) in _claims or _helper(target, "lock").exists():
+        with claim(path):  # which refuses, or else removes the lock that a killed run has left
+            pass
 
 
 def _obstacle(target: Path, suffix: str, suffixes: Collection[str] | None) -> str | None:
@@ -75,8 +78,6 @@ def _obstacle(target: Path, suffix: str, suffixes: Collection[str] | None) -> st
         return f"there is no directory {target.parent}: create it first"
     if target.exists() and not os.access(target, os.W_OK):
         return "the file is read-only: choose another name"
-    if _is_claimed(target):
-        return _BUSY
     probe = _temporary(target)
     probe.touch()
     probe.unlink(missing_ok=True)
@@ -147,19 +148,25 @@ def claim(path: PathLike) -> Iterator[bool]:
     lost if any thread closes the file: so `_claims` is always asked first.
     """
     target = resolve(path)
-    key, mine = (os.getpid(), target), object()
+    key, mine, lock = (os.getpid(), target), object(), _helper(target, "lock")
     refusal = ValueError(f"output = {os.fspath(path)!r}: {_BUSY}")
     if _claims.setdefault(key, mine) is not mine:
         raise refusal
     try:
         try:
-            descriptor = _acquire(_helper(target, "lock"))
+            descriptor = _acquire(lock)
         except BlockingIOError:
             raise refusal from None
+        except PermissionError:
+            remedy = "choose another name, or remove that file if no run is writing"
+            raise ValueError(
+                f"output = {os.fspath(path)!r}: another user has locked it with {lock}: {remedy}"
+            ) from None
         try:
             yield descriptor is not None
         finally:
-            _release(_helper(target, "lock"), descriptor)
+            if descriptor is not None:
+                _release(lock, descriptor)
     finally:
         del _claims[key]
 
@@ -177,18 +184,39 @@ def _lock(descriptor: int) -> None:
         raise
 
 
+def _create(lock: Path) -> int:
+    """A new lock file, which every user of the folder may open for writing, as locking it requires."""
+    descriptor = os.open(lock, os.O_RDWR | os.O_CREAT | os.O_EXCL, 0o666)
+    if sys.platform != "win32":
+        with suppress(OSError):  # some file systems have no modes
+            os.fchmod(descriptor, 0o666)
+    return descriptor
+
+
 def _acquire(lock: Path) -> int | None:
+    """The locked file, or None where there are no locks. PermissionError means that it is another user's."""
     while True:
         try:
-            descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        except OSError:  # it is another user's, and cannot be opened for writing
+            descriptor, is_new = _create(lock), True
+        except FileExistsError:
+            try:
+                descriptor, is_new = os.open(lock, os.O_RDWR), False
+            except FileNotFoundError:
+                if lock.is_symlink():  # which leads nowhere, and would be tried for ever
+                    return None
+                continue
+        except OSError:  # the output cannot be written either, and that error will say why
             return None
         try:
             _lock(descriptor)
-        except OSError as error:
+        except BlockingIOError:
             os.close(descriptor)
-            if isinstance(error, BlockingIOError):
-                raise
+            raise
+        except OSError:
+            if is_new:
+                _release(lock, descriptor)
+            else:  # it may be the live lock of a machine that has locks
+                os.close(descriptor)
             return None
         with suppress(FileNotFoundError):
             if os.path.samestat(os.fstat(descriptor), lock.stat()):
@@ -196,24 +224,11 @@ def _acquire(lock: Path) -> int | None:
         os.close(descriptor)  # its last holder has removed this file meanwhile
 
 
-def _release(lock: Path, descriptor: int | None) -> None:
+def _release(lock: Path, descriptor: int) -> None:
     """The file goes while it is still locked, except on Windows, which removes no open file."""
-    if descriptor is not None and sys.platform == "win32":
+    if sys.platform == "win32":
         os.close(descriptor)
-        descriptor = None
     with suppress(OSError):
         lock.unlink()
-    if descriptor is not None:
+    if sys.platform != "win32":
         os.close(descriptor)
-
-
-def _is_claimed(target: Path) -> bool:
-    if (os.getpid(), target) in _claims:
-        return True
-    if _helper(target, "lock").exists():
-        try:
-            with claim(target):  # which also removes the file, if a killed run has left it
-                pass
-        except ValueError:
-            return True
-    return False
