@@ -12,12 +12,11 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from linkfield.jit_cache import Cache, source_digest
-
 F = TypeVar("F", bound=Callable[..., Any])
 
 # No kernel is passed as a function pointer, so none needs the wrapper for that.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
+_NAME_A_FOLDER = "Set NUMBA_CACHE_DIR to a folder that can be written"
 
 _said: set[str] = set()
 _attending = threading.local()
@@ -29,14 +28,26 @@ def kernel(**options: Any) -> Callable[[F], F]:
     def wrap(function: F) -> F:
         if numba.config.DISABLE_JIT:
             return function
-        source_digest(function.__code__.co_filename)  # of the file as it is now, before any edit
         dispatcher = numba.njit(**_OPTIONS | options)(function)
-        with suppress(RuntimeError):  # there is no folder to write to
-            dispatcher._cache = Cache(dispatcher, _say_uncached)
-        dispatcher.compile = _attended(cached=isinstance(dispatcher._cache, Cache))(dispatcher.compile)
+        dispatcher.compile = _attended(uncached=_attach_cache(dispatcher))(dispatcher.compile)
         return cast(F, dispatcher)
 
     return wrap
+
+
+def _attach_cache(dispatcher: Any) -> str | None:
+    """Give a kernel its cache, or return why it has none, with the remedy."""
+    try:
+        from linkfield import jit_cache  # it builds on private classes, which any release of Numba may change
+
+        jit_cache.attach(dispatcher, lambda cause: _say_uncached(f"{cause}. {_NAME_A_FOLDER}"))
+    except RuntimeError:
+        return f"no folder for it can be written. {_NAME_A_FOLDER}"
+    except Exception as error:
+        return (
+            f"Numba {numba.__version__} has another cache ({error}). Upgrade linkfield, or use an older Numba"
+        )
+    return None
 
 
 def _say_once(topic: str, message: str) -> None:
@@ -48,8 +59,7 @@ def _say_once(topic: str, message: str) -> None:
 
 
 def _say_uncached(cause: str) -> None:
-    remedy = "Set NUMBA_CACHE_DIR to a folder that can be written"
-    _say_once("uncached", f"compiled code is not kept, so every run compiles again: {cause}. {remedy}")
+    _say_once("uncached", f"compiled code is not kept, so every run compiles again: {cause}")
 
 
 def _on_terminal() -> bool:
@@ -107,10 +117,10 @@ def _without_collection() -> Iterator[None]:
 
 
 @contextmanager
-def _attended(cached: bool) -> Iterator[None]:
+def _attended(uncached: str | None) -> Iterator[None]:
     """Around the compilation or loading of a kernel, with those of the kernels that it calls."""
-    if not cached:
-        _say_uncached("no folder for it can be written")
+    if uncached:
+        _say_uncached(uncached)
     if getattr(_attending, "already", False):
         yield
         return

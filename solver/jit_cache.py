@@ -156,24 +156,37 @@ class _SealedEntries(caching.IndexDataCacheFile):  # type: ignore[misc]
 
 
 class Cache(caching.FunctionCache):  # type: ignore[misc]
-    """A kernel's cache. RuntimeError means that there is no folder to write to."""
+    """A kernel's cache, whose failures cost only time."""
 
     def __init__(self, dispatcher: Any, unwritten: Callable[[str], None]) -> None:
         """`unwritten` is called with the cause whenever an entry cannot be stored."""
         super().__init__(dispatcher.py_func)
-        self._cache_file = _SealedEntries(self.cache_path, self._impl.filename_base, dispatcher)
+        _replace(self, "_cache_file", _SealedEntries(self.cache_path, self._impl.filename_base, dispatcher))
         self.unwritten = unwritten
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+    def load_overload(self, *args: Any, **options: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            return super().load_overload(*args, **options)
         except Exception:  # unpickling a damaged file fails in many ways
-            with suppress(OSError):
+            with suppress(Exception):
                 self.flush()
             return None
 
-    def save_overload(self, sig: Any, data: Any) -> None:
+    def save_overload(self, *args: Any, **options: Any) -> None:
         try:
-            super().save_overload(sig, data)
+            super().save_overload(*args, **options)
         except Exception as error:  # a full disk, or a damaged index that could not be replaced
             self.unwritten(f"{self.cache_path} cannot be written ({getattr(error, 'strerror', error)})")
+
+
+def _replace(owner: Any, name: str, value: Any) -> None:
+    """Set a private attribute of Numba's. If it were renamed, Numba would go on with its own value."""
+    if not hasattr(owner, name):
+        raise AttributeError(f"{type(owner).__name__} has no {name}")
+    setattr(owner, name, value)
+
+
+def attach(dispatcher: Any, unwritten: Callable[[str], None]) -> None:
+    """Give a kernel its cache. RuntimeError means that there is no folder to write to."""
+    source_digest(dispatcher.py_func.__code__.co_filename)  # of the file as it is now, before any edit
+    _replace(dispatcher, "_cache", Cache(dispatcher, unwritten))

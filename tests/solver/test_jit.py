@@ -125,6 +125,22 @@ def test_without_a_place_for_the_cache_it_says_so_once(run, tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+CHANGES_OF_NUMBA = {
+    "a class is renamed": "del caching.IndexDataCacheFile",
+    "a constructor changes": "caching.IndexDataCacheFile.__init__ = lambda self: None",
+    "an attribute is renamed": "old = caching.Cache.__init__\n"
+    "caching.Cache.__init__ = lambda self, function: old(self, function) or delattr(self, '_cache_file')",
+}
+
+
+@pytest.mark.parametrize("change", CHANGES_OF_NUMBA)
+def test_if_numba_changes_its_cache_the_kernels_run_without(run, tmp_path, change):
+    values, _, said = run("calls", before=f"from numba.core import caching\n{CHANGES_OF_NUMBA[change]}")
+    assert values == [1000]
+    assert (said.count("\n"), said.count("has another cache")) == (1, 1)
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
 def test_a_terminal_is_told_once_of_compiling_and_not_of_loading(run):
     screen, terminal = os.openpty()
     for _ in range(2):
