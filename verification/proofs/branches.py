@@ -16,6 +16,7 @@ from linkfield.verification.proofs.linear import Inverse, invert
 from linkfield.verification.proofs.polish import bits_for, cells_for, polish
 from linkfield.verification.proofs.series import resized
 from linkfield.verification.proofs.states import contract, curvature
+from linkfield.verification.suite.precision import working_bits
 
 if TYPE_CHECKING:
     from linkfield import Branch
@@ -154,7 +155,7 @@ def prove_branch(branch: "Branch") -> BranchProof:
 
 
 def _enclose(branch: "Branch", D: float, event: Event) -> Interval:
-    with ctx.workprec(bits_for(_CLOSE)):
+    with working_bits(bits_for(_CLOSE)):
         rough = _walk(branch, int(abs(branch.D - D).argmin()))
         bounds = slopes(held := _held(rough), invert(held))
         size = abs(_coefficient(rough)).min(arb(1))
@@ -162,7 +163,7 @@ def _enclose(branch: "Branch", D: float, event: Event) -> Interval:
         eta = (_ROOM * size * kappa / bounds.phi).lower()
         tolerance = float(_SPARE * size * eta * eta / bounds.phi)
     require("1e-250 < tolerance", arb(1e-250), tolerance, _DEGENERATE)  # Newton's steps are floats
-    with ctx.workprec(bits_for(tolerance)):
+    with working_bits(bits_for(tolerance)):
         equation = replace(rough.equation, kernel=kernel_of(branch.model, ctx.prec))
         start = polish(equation, resized(rough.u, cells_for(rough.u, tolerance)), tolerance, free_D=True)
         trials = _locate(start, event, eta / 2, tolerance)

@@ -5,12 +5,13 @@ from itertools import count
 from math import isqrt
 from typing import NamedTuple
 
-from flint import arb, ctx
+from flint import arb
 
 from linkfield.model import Model
 from linkfield.verification.proofs.balls import Interval, decimal, interval, require
 from linkfield.verification.proofs.equation import Mode, square
 from linkfield.verification.proofs.kernel import kernel_of
+from linkfield.verification.suite.precision import working_bits
 
 BITS = 96
 _LARGEST_MODE = 300  # the search for the first mode ends here, after 30,000 values in 2D
@@ -57,7 +58,7 @@ class Springs:
 
 def threshold(model: Model) -> Threshold:
     """Enclose D_c, and prove that one mode, with those of its size, comes before all others."""
-    with ctx.workprec(BITS):
+    with working_bits(BITS):
         kernel = kernel_of(model, BITS)
         return first_mode(Spectrum(model.dim, kernel.coefficient, kernel.tail))
 
@@ -93,7 +94,7 @@ def _shell(size: int, dim: int) -> Iterator[Mode]:
 
 def line(model: Model) -> dict[str, Interval]:
     """For the 1D springs: ℓ_c, the slope of V_hat(1) in ℓ, ℓ* and D*."""
-    with ctx.workprec(BITS):
+    with working_bits(BITS):
         springs = Springs(model)
         ell_c, ell_star = springs.root({1: 1}), springs.root({4: 2, 1: -1})
         _require_stable_beyond(model, springs, ell_c)
@@ -121,6 +122,6 @@ def _require_stable_beyond(model: Model, springs: Springs, ell_c: arb) -> None:
 
 def plane(model: Model) -> dict[str, Interval]:
     """For the 2D springs: α_c, where V_hat(1, 0) changes sign, and the slope of V_hat(1, 0)/R² in α."""
-    with ctx.workprec(BITS):
+    with working_bits(BITS):
         springs, R = Springs(model), decimal(model.R)
         return {"alpha_c": interval(springs.root({1: 1}) / R), "slope_2d": interval(springs.slope(1) / R)}

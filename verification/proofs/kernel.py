@@ -6,11 +6,12 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 
 from linkfield.model import Model
 from linkfield.verification.proofs.balls import decimal, within
 from linkfield.verification.proofs.pieces import Piece, pieces
+from linkfield.verification.suite.precision import working_bits
 
 _EXACT = 2**15  # a precision at which sums and products of the pieces' coefficients are not rounded
 _PARTS = (
@@ -38,9 +39,9 @@ class Kernel:
         self.bits = bits
         self._pieces = pieces(model, bits)
         self._known: dict[int, arb] = {}
-        with ctx.workprec(_EXACT):
+        with working_bits(_EXACT):
             self._edges = list(_edges(self._pieces, self.dim))
-        with ctx.workprec(bits + _GUARD_BITS):
+        with working_bits(bits + _GUARD_BITS):
             R, L = decimal(model.R), decimal(model.L)
             volume = (2 * L) ** self.dim
             self.uniform = decimal(model.mass) / volume  # the mean density
@@ -56,7 +57,7 @@ class Kernel:
             lost = _LOST_BITS * float(self._z(square)) if self.dim == 2 else 0
             precision = self.bits + _GUARD_BITS + math.ceil(lost)
             while True:  # the sum cancels at small z, by an amount that is easier to see than to foresee
-                with ctx.workprec(precision):
+                with working_bits(precision):
                     integral = self._integral(self._z(square)) if square else self._mean()
                     value = self._factor * (integral + within(self._error))
                 if self._factor * integral.rad() <= self.rms * arb(2) ** -self.bits or precision > _EXACT:

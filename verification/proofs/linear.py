@@ -5,12 +5,13 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from linkfield.model.potential import Array
 from linkfield.verification.proofs.balls import Balls, largest, require
 from linkfield.verification.proofs.equation import COSINE, SINE, Equation, Mode, Trial, square
 from linkfield.verification.proofs.series import Exponential, Integers
+from linkfield.verification.suite.precision import working_bits
 
 MOST_WAVES = 1600  # the products of matrices of this size take about two minutes
 _MOST_MODES = 40_000  # whose V_hat is enclosed to find the block
@@ -101,7 +102,7 @@ def invert(trial: Trial) -> Inverse:
     cutoff = (_FIRST_SHARE / trial.p.peak).lower()
     for q in (trial.p, trial.p_squared):
         require("aliasing < max p", q.error, q.peak, "The series has too few modes")
-    with ctx.workprec(_BITS):
+    with working_bits(_BITS):
         while not (reduction := Reduction(trial, choose(trial.equation, cutoff))).promising:
             cutoff /= 2
         return reduction.inverse()

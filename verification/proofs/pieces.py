@@ -6,11 +6,12 @@ Here, as everywhere in the proofs, V includes the factor `mass`.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly
 
 from linkfield.model import Model
 from linkfield.verification.proofs.balls import decimal
 from linkfield.verification.proofs.formulas import Formula, Sides
+from linkfield.verification.suite.precision import working_bits
 
 SPRINGS = "kappa/2*(r - ell)^2"
 _GUARD_BITS = 64  # for cancellation within the formula
@@ -40,7 +41,7 @@ class _Stretch(NamedTuple):
 
 def pieces(model: Model, bits: int) -> list[Piece]:
     """Pieces that cover [0, 1], with a mean error near 2^-bits of the size of V."""
-    with ctx.workprec(bits + _GUARD_BITS):
+    with working_bits(bits + _GUARD_BITS):
         fit = _Fit(model, bits)
         found: list[Piece] = []
         for stretch in fit.stretches():

@@ -12,6 +12,7 @@ from linkfield.model import Model
 from linkfield.verification.proofs import regenerate, stored
 from linkfield.verification.proofs.balls import Interval
 from linkfield.verification.proofs.entry import DIGITS, prove
+from linkfield.verification.suite.precision import working_digits
 from linkfield.verification.suite.verdicts import Check, at_most, holds
 
 _AGAIN = {
@@ -42,7 +43,7 @@ def oscillators() -> list[Check]:
     K, L = 3, 3
     model = Model(L=L, R=L, D=1.1, potential=f"-{K}*cos(pi*r/L)")
     proof = prove(lf.steady_state(model), digits=40)
-    with mp.workdps(60):
+    with working_digits(60):
         D = mp.mpf("1.1")
         b = mp.findroot(lambda b: b * D - K * mp.besseli(1, b) / mp.besseli(0, b), 2)
         order = b * D / K
@@ -84,7 +85,7 @@ def _against_stored(rows: Iterable[stored.Row]) -> list[Check]:
 def linear_theory() -> list[Check]:
     rows = list(regenerate.linear_rows())
     found = {row["name"]: stored.bounds(row) for row in rows}
-    with mp.workdps(60):
+    with working_digits(60):
         R, root2 = mp.mpf("0.75"), mp.sqrt(2)
         ell_c = R * (4 - mp.pi) * (root2 + 1) / mp.pi
         ell_star = R * ((mp.pi - 4) * root2 + 2) / (mp.pi * (root2 - 1))

@@ -26,6 +26,7 @@ from linkfield.verification.proofs.kernel import Kernel, kernel_of
 from linkfield.verification.proofs.linear import SINGULAR, Inverse, invert
 from linkfield.verification.proofs.polish import bits_for, cells_for, polish
 from linkfield.verification.proofs.series import exact, modes, resized, transform
+from linkfield.verification.suite.precision import working_bits
 
 if TYPE_CHECKING:
     from linkfield import SteadyState
@@ -91,7 +92,7 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
     model, log_density = state.model, _checked(state)
     tolerance = 10.0**-digits / _FIRST_LOSS
     for _ in range(_TRIES):
-        with ctx.workprec(bits_for(tolerance)):
+        with working_bits(bits_for(tolerance)):
             kernel = kernel_of(model, ctx.prec)
             computed = _interpolant(log_density)
             pins = _pins(kernel, computed)

@@ -11,6 +11,7 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.model import Model
+from linkfield.verification.suite.precision import working_digits
 
 DIGITS = 30
 
@@ -26,7 +27,7 @@ class Precise(NamedTuple):
     at: Callable[[float], float]
 
 
-@mp.workdps(DIGITS + 10)  # type: ignore[untyped-decorator]
+@working_digits(DIGITS + 10)
 def solve(model: Model, near: Any, terms: int, Q: float | None = None) -> Precise:
     """The state with this many cosines in V*f, from a `SteadyState` that is even in x.
 
@@ -74,7 +75,7 @@ def solve(model: Model, near: Any, terms: int, Q: float | None = None) -> Precis
     excess = D * entropy + mp.fdot(w, [a**2 for a in m]) / 2
     uniform = _transform(model, 0) / (4 * L) - D * mp.log(2 * L)
 
-    @mp.workdps(DIGITS)  # type: ignore[untyped-decorator]
+    @working_digits(DIGITS)
     def at(x: float) -> float:
         cosines = [mp.cospi(k * mp.mpf(x) / L) for k in range(1, terms + 1)]
         return float(mp.exp(mp.fdot(exponent, cosines) - log_Z) / (2 * L))

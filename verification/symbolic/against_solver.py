@@ -13,6 +13,7 @@ from hypothesis import assume, strategies as st
 import linkfield as lf
 from linkfield.model import Model
 from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.precision import working_digits
 from linkfield.verification.suite.verdicts import Check, at_most, close, holds
 from linkfield.verification.symbolic import expansion, thresholds
 from linkfield.verification.symbolic.transform import L, R, V_hat, alpha, kappa, nu_d, nu_f, z
@@ -75,7 +76,7 @@ def _search(dim: int, errors: Callable[..., dict[str, float]], names: list[str],
     note = f"error against {DIGITS}-digit arithmetic, relative to the value and its sensitivity"
 
     def named(**drawn: Any) -> dict[str, float]:
-        with mpmath.workdps(DIGITS):
+        with working_digits(DIGITS):
             found = errors(**drawn)
         return {title: found[name] for name, title in titles.items()}
 
@@ -197,7 +198,7 @@ def saturation(name: str) -> list[Check]:
 
 def _saturate(model: Model, name: str, distance: float) -> Any:
     """|A| and h2 relative to the theory, and |B|/|A|."""
-    with mpmath.workdps(30):
+    with working_digits(30):
         modes = _first_modes(model)
         theory = _theory(model.dim)
         model = model.replace(D=float(_evaluate(theory["D_c"], model, modes)[0]) * (1 - distance))

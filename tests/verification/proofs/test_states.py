@@ -4,12 +4,13 @@ import dataclasses
 import math
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import mpmath as mp
 import numpy as np
 import pytest
-from flint import acb, arb
+from flint import acb, arb, ctx
 
 import linkfield as lf
 from linkfield.verification import prove
@@ -31,6 +32,16 @@ def oscillators():
 
 def inside(value, bounds):
     return bounds[0] <= value <= bounds[1]
+
+
+def test_proofs_in_several_threads_keep_their_own_precision():
+    state, before, asked = lf.steady_state(OSCILLATORS), (ctx.prec, ctx.cap), [40, 5, 30, 5, 5, 5]
+    with ThreadPoolExecutor(3) as pool:
+        proofs = list(pool.map(lambda digits: prove(state, digits=digits), asked))
+    for digits, proof in zip(asked, proofs, strict=True):
+        assert inside(oscillators()[2], proof.Q)
+        assert proof.Q[1] - proof.Q[0] < 10.0**-digits
+    assert (ctx.prec, ctx.cap) == before
 
 
 def meet(first, second):
