@@ -1,9 +1,12 @@
 """What can go wrong, and the checks that refuse bad input before any computing."""
 
 import sys
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from numbers import Integral, Real
+from typing import Any
 
 from linkfield import machine
 
@@ -15,12 +18,33 @@ class ConvergenceError(RuntimeError):
     """A solve did not reach its goal. No partial answer is returned in its place."""
 
 
+class StepLimitError(ConvergenceError):
+    """A run has taken `max_steps` steps."""
+
+
+class CollapseError(ConvergenceError):
+    """The density of a run gathers on a point."""
+
+
 class ResolutionWarning(UserWarning):
     """The grid is too coarse for the solution."""
 
 
 class StabilityWarning(UserWarning):
     """A run stopped on a steady state that is unstable."""
+
+
+@contextmanager
+def ignoring(category: type[Warning]) -> Iterator[None]:
+    """Silence some warnings. Two threads in `catch_warnings` can leave them silenced for good."""
+    filters: Any = warnings.filters
+    entry = ("ignore", None, category, None, 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters have been reset meanwhile
+            filters.remove(entry)
 
 
 def scalar(value: object) -> object:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from linkfield.errors import ConvergenceError
+from linkfield.errors import CollapseError, ConvergenceError
 from linkfield.macro.scheme import Problem
+from linkfield.macro.spectral.resolution import TooCoarseError
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 
@@ -68,7 +69,7 @@ class Watch:
     def explain(self, t: float, f: Array, error: ConvergenceError) -> None:
         """The scheme gave up at the density f. Name the cause, if it is one of these."""
         self._refuse_drained(t, f, _NEARLY_DRY)
-        if self.cause and "too coarse" in str(error):
+        if self.cause and isinstance(error, TooCoarseError):
             raise ConvergenceError(
                 f"{error}. No grid is enough if this is a collapse: {self.cause}"
             ) from None
@@ -76,7 +77,7 @@ class Watch:
     def _refuse_spike(self, t: float, f: Array) -> None:
         model = self.problem.model
         if grid.peak_share(f, model.walls) > (_SPIKE if model.D else _POINT_MASS):
-            raise ConvergenceError(
+            raise CollapseError(
                 f"the density collapses at t = {t:.6g}: its peak{self._place(f, f.argmax())} has narrowed to "
                 f"the scale of the grid, and {self.cause}. Give an earlier t_end. "
                 "More cells follow the collapse further, or show that the peak is only narrow"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linkfield.errors import ConvergenceError
+from linkfield.errors import ConvergenceError, StepLimitError
 from linkfield.macro.breakdown import Watch
 from linkfield.macro.equation import discretise, set_potential
 from linkfield.macro.evolution import Evolution
@@ -122,8 +122,10 @@ class MacroRun:
                 return
 
     def _propose(self, limit: float) -> tuple[Proposal, list[float]]:
-        if self.steps >= self.max_steps or self._lost_in_round_off():
+        if self._lost_in_round_off():
             raise ConvergenceError(self._unfinished())
+        if self.steps >= self.max_steps:
+            raise StepLimitError(self._unfinished())
         proposal = self.scheme.propose(self.t, limit)
         measures = self._measures(proposal)
         if measures[XI_STAR] < self.tol:

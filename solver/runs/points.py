@@ -10,13 +10,14 @@ from numbers import Real
 from typing import Any, TypeAlias
 
 import linkfield
-from linkfield.errors import scalar
+from linkfield.errors import ConvergenceError, scalar
 from linkfield.model import Model
 
 Row: TypeAlias = dict[str, float | str]  # what is kept of a point
 
 SOLVERS = {"evolve": "evolve", "steady": "steady_state", "simulate": "simulate", "kinetic": "evolve_kinetic"}
 MODEL = [item.name for item in fields(Model)]
+CERTAIN = (ValueError, ConvergenceError)  # failures that a second try would only repeat
 
 
 class _Warnings:
@@ -75,7 +76,14 @@ def solve(solver: str, fixed: Mapping[str, object], point: Mapping[str, object])
 
 
 def failure(error: Exception) -> Row:
-    return {"status": "failed", "reason": _one_line(f"{type(error).__name__}: {error}")}
+    """A reason begins with the kind of its error, which is all that a file keeps of the class."""
+    kind = next((kind for kind in CERTAIN if isinstance(error, kind)), type(error))
+    return {"status": "failed", "reason": _one_line(f"{kind.__name__}: {error}")}
+
+
+def failed_with(row: Row, *kinds: type[Exception]) -> bool:
+    """Whether `failure` made this row from an error of one of these kinds, which are among CERTAIN."""
+    return str(row.get("reason", "")).partition(":")[0] in [kind.__name__ for kind in kinds]
 
 
 def _one_line(text: str) -> str:

@@ -31,7 +31,6 @@ MAX_POINTS = 10**6  # their rows take about a gigabyte
 
 _TEXTS = ("status", "reason", "warning")
 _NEUTRAL = ("threads", "callback")  # options that are no part of what a sweep is
-_CERTAIN = ("ValueError", "ConvergenceError")  # failures that a second try would only repeat
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -165,7 +164,7 @@ class _Study:
         columns = [earlier.values[name].ravel().tolist() for name in names]
         for index, cells in enumerate(zip(*columns, strict=True)):
             row = dict(zip(names, cells, strict=True))
-            if row["status"] == "done" or row["reason"].startswith(_CERTAIN):
+            if row["status"] == "done" or points.failed_with(row, *points.CERTAIN):
                 self.rows[index] = row
 
     def checkpoint(self, file: Output) -> None:
@@ -174,9 +173,8 @@ class _Study:
 
     def require_good_input(self) -> None:
         """Refuse a sweep of which every point was refused."""
-        reasons = [str(self.rows[index].get("reason", "")) for index in range(self.size)]
-        if all(reason.startswith("ValueError") for reason in reasons):
-            raise ValueError(reasons[0].removeprefix("ValueError: "))
+        if all(points.failed_with(row, ValueError) for row in self.rows.values()):
+            raise ValueError(str(self.rows[0]["reason"]).removeprefix("ValueError: "))
 
     def result(self) -> Sweep:
         """The rows as arrays over the grid, in an order that does not depend on their timing."""

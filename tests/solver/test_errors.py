@@ -1,3 +1,4 @@
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 import xarray
 
 import linkfield as lf
-from linkfield.errors import choice, count, number, require_memory
+from linkfield.errors import choice, count, ignoring, number, require_memory
 
 
 @pytest.mark.parametrize("wrap", [np.array, xarray.DataArray])
@@ -44,3 +45,15 @@ def test_absurd_sizes_get_a_short_message():
         count("cells", 10**200)
     with pytest.raises(ValueError, match=r"^cells = 1.00e\+50 needs about"):
         require_memory("cells", 10**50, 10**400)
+
+
+def test_warnings_return_when_two_threads_stop_ignoring_them_in_any_order():
+    first, second = ignoring(UserWarning), ignoring(UserWarning)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        warnings.warn("silenced", stacklevel=1)
+        second.__exit__(None, None, None)
+        warnings.warn("shown", stacklevel=1)
+    assert [str(warning.message) for warning in caught] == ["shown"]

@@ -1,6 +1,5 @@
 """The answer to a problem, with an estimate of its own error: known, or from linkfield's solvers."""
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -8,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 import linkfield as lf
-from linkfield.errors import ConvergenceError, ResolutionWarning, StabilityWarning
+from linkfield.errors import ConvergenceError, ResolutionWarning, StabilityWarning, ignoring
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.check.densities import Cap, Density, Moved, Pointwise, Waves, at_the_walls
@@ -147,9 +146,8 @@ def _has_a_front(model: Model, f: Array) -> bool:
 def estimate(problem: Problem, accuracy: float, smooth: bool) -> Density | None:
     """One quick solution, or None if even that is out of reach."""
     model = problem.model
-    with suppress(ConvergenceError, ValueError), warnings.catch_warnings():  # a mistaken model may be refused
-        warnings.simplefilter("ignore", ResolutionWarning)
-        warnings.simplefilter("ignore", StabilityWarning)
+    # A mistaken model may be refused.
+    with suppress(ConvergenceError, ValueError), ignoring(ResolutionWarning), ignoring(StabilityWarning):
         if known := known_answers(problem):
             return known[0].density
         if problem.steady and not model.degenerate:

@@ -13,6 +13,7 @@ from hypothesis import assume, strategies as st
 from scipy import integrate, special
 
 import linkfield as lf
+from linkfield.errors import CollapseError
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.exact import interaction
@@ -94,8 +95,8 @@ def _evolve(case: Case, **options: Any) -> lf.Evolution:
         warnings.simplefilter("ignore", lf.ResolutionWarning)
         try:
             return lf.evolve(case.model, initial=case.density, t_end=case.dt, max_steps=5000, **options)
-        except lf.ConvergenceError as error:
-            assume(not (case.model.D == 0 and "collapses" in str(error)))
+        except CollapseError:
+            assume(case.model.D > 0)
             raise
 
 

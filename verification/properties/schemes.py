@@ -9,6 +9,8 @@ from typing import Any
 from hypothesis import assume, strategies as st
 
 import linkfield as lf
+from linkfield.errors import CollapseError, StepLimitError
+from linkfield.macro.spectral.resolution import TooCoarseError
 from linkfield.model import Model
 from linkfield.model.potential import Array
 from linkfield.verification.properties import definitions
@@ -135,9 +137,10 @@ def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) ->
                 **options,
             )
         except lf.ConvergenceError as error:
-            excuse = "max_steps" if scheme in _EXPLICIT else "too coarse" if _needs_smooth(scheme) else None
-            collapsed = case.model.D == 0 and "collapses" in str(error)
-            if not (collapsed or (excuse and excuse in str(error))):
+            at_limit = scheme in _EXPLICIT and isinstance(error, StepLimitError)
+            too_coarse = _needs_smooth(scheme) and isinstance(error, TooCoarseError)
+            collapsed = case.model.D == 0 and isinstance(error, CollapseError)
+            if not (at_limit or too_coarse or collapsed):
                 raise
             assume(seen and not whole)
             return seen

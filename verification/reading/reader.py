@@ -1,13 +1,13 @@
 """Reading a density from a file, as people really save them."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 
 import numpy as np
 
+from linkfield.errors import ignoring
 from linkfield.verification.reading import formats, likeness, tables, workspace
 from linkfield.verification.reading.formats.table import Table
 from linkfield.verification.reading.messages import quote
@@ -38,8 +38,7 @@ def naming(path: str | PathLike[str]) -> Iterator[None]:
 @contextmanager
 def quietly() -> Iterator[None]:
     """Silence the libraries. A file may hold anything, and what matters in it gets a message of ours."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with np.errstate(all="ignore"), ignoring(Warning):
         yield
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from linkfield.errors import ConvergenceError
+from linkfield.errors import ConvergenceError, StepLimitError
 from linkfield.macro.accuracy.averaging import averages
 from linkfield.macro.accuracy.goal import Answer, Budget, Goal, OutOfEffortError
 from linkfield.macro.accuracy.table import Table
@@ -53,7 +53,7 @@ def answers(goal: Goal, norm: str, budget: Budget) -> Iterator[Answer]:
         try:
             run = goal.run(initial, rtol=rtol, max_steps=steps)
         except ConvergenceError as error:
-            if "max_steps" in str(error):
+            if isinstance(error, StepLimitError):
                 raise OutOfEffortError(f"finite volumes on {cells} cells") from error
             if (failures := failures + 1) > _FAILURES * per_doubling:
                 raise

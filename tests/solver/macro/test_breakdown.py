@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import linkfield as lf
+from linkfield.errors import CollapseError
 from linkfield.macro.breakdown import cause_of_collapse
 
 heavy = pytest.mark.heavy
@@ -57,6 +58,12 @@ def test_keller_segel_collapses_above_its_critical_mass(scheme):
     assert 0.05 < time_in(error) < 0.5
 
 
+def test_the_spectral_scheme_says_that_no_grid_holds_a_collapse():
+    model = lf.Model(potential="log(r)", D=0.1)
+    with pytest.raises(lf.ConvergenceError, match=r"too coarse .* No grid is enough"):
+        lf.evolve(model, 16, "2 + cos(pi*x/L)", t_end=50, scheme="spectral")
+
+
 @heavy
 def test_keller_segel_spreads_below_it():
     run = lf.evolve(keller_segel(4 * np.pi), 64, "exp(-x**2 - y**2)", t_end=0.2)
@@ -67,7 +74,7 @@ def test_keller_segel_spreads_below_it():
 @heavy
 @both
 def test_attraction_without_diffusion_collapses(scheme):
-    with pytest.raises(lf.ConvergenceError, match=r"collapses .* D = 0"):
+    with pytest.raises(CollapseError, match=r"collapses .* D = 0"):
         lf.evolve(box(potential="r**2/2", D=0), 50, "exp(-x**2)", scheme=scheme)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import linkfield as lf
+from linkfield.errors import StepLimitError
 from linkfield.runs.results import HISTORY_LENGTH
 
 heavy = pytest.mark.heavy
@@ -176,7 +177,7 @@ def test_bad_input_is_refused_with_its_cause(options, message):
 
 @pytest.mark.parametrize("scheme", ["implicit", "upwind"])
 def test_a_run_that_cannot_reach_its_stop_says_so(scheme):
-    with pytest.raises(lf.ConvergenceError, match=r"steady_tol = 1e-07 was not reached .*max_steps = 20\b"):
+    with pytest.raises(StepLimitError, match=r"steady_tol = 1e-07 was not reached .*max_steps = 20\b"):
         lf.evolve(lf.Model(), 16, scheme=scheme, max_steps=20)
 
 

@@ -90,6 +90,14 @@ def test_resuming_tries_again_what_the_engine_lost(tmp_path):
     assert again.to_xarray().identical(seeds(workers=1).to_xarray())
 
 
+def test_resuming_does_not_try_again_any_kind_of_no_convergence(tmp_path):
+    vary = {"scheme": ["implicit", "spectral"]}  # the step limit, and a grid that is too coarse
+    options = {"cells": 16, "initial": "1 + abs(x)", "t_end": 9, "max_steps": 2, "workers": 1}
+    first = lf.sweep("evolve", MODEL, vary, output="study.nc", **options)
+    assert [reason.partition(":")[0] for reason in first.reason] == ["ConvergenceError"] * 2
+    lf.sweep("evolve", MODEL, vary, output="study.nc", resume=True, progress=pytest.fail, **options)
+
+
 def test_resuming_notices_another_function_or_order(tmp_path):
     def run(vary, initial):
         control = {"workers": 1, "output": tmp_path / "study.nc", "resume": True}

@@ -54,9 +54,10 @@ def _refuse_excess(data: bytes) -> None:
 def _parse(whole: str) -> Any:
     try:
         return json.loads(whole)
-    except json.JSONDecodeError as error:
-        if error.msg != "Extra data" or not whole.lstrip().startswith("{"):
+    except json.JSONDecodeError:
+        if not whole.lstrip().startswith("{"):
             raise
+    json.JSONDecoder().raw_decode(whole, whole.index("{"))  # raises again, unless the first object is whole
     return [json.loads(line) for line in whole.splitlines() if line.strip()]
 
 
