@@ -156,6 +156,7 @@ def remark(result):
     return "short of the goal" if result["ratio"] < (result["goal"] or 0) else ""
 
 
+@pytest.hookimpl(trylast=True)  # below the table of pytest-benchmark
 def pytest_terminal_summary(terminalreporter, config):
     if not (results := config.stash[RESULTS]):
         return

@@ -13,6 +13,7 @@ from linkfield.macro.spectral.fourier import transform
 
 GOALS = {"W1": 10, "W2": 10, "W3": 2}
 REQUIRED = {("W1", 1e-6): 6}  # where the goal is met with too little to spare for another processor
+ROUNDS = {"W1": 15, "W2": 15, "W3": 5}  # a run of milliseconds needs more, to steady its best time
 SEARCH_AGAIN = "the settings miss the error; `python tests/benchmarks/etd_peer.py` finds new ones"
 CASES = [(name, goal) for name, workload in WORKLOADS.items() for goal in workload.settings]
 
@@ -38,6 +39,7 @@ def test_against_etdrk4(race, name, goal):
         partial(etd_peer.etdrk4, name, *WORKLOADS[name].settings[goal]),
         at_least=REQUIRED.get((name, goal), GOALS[name]),
         goal=GOALS[name],
+        rounds=ROUNDS[name],
         baseline_rounds=5 if goal == 1e-6 else 1,  # the peer takes seconds at the tighter goal
         check_baseline=check_peer,
     )
@@ -51,7 +53,8 @@ def test_share_of_the_ffts(race, name, goal, capsys):
     values = np.atleast_2d(run.density.copy())
     spectrum = np.empty((len(values), len(run.x) // 2 + 1), complex)
     alone = partial(transforms, values, spectrum, run.stats["transformed"] // values.size)
-    race(f"{name} to {goal:g}: share of its FFTs", best_run(name, goal), alone, at_least=0.1, goal=0.15)
+    label = f"{name} to {goal:g}: share of its FFTs"
+    race(label, best_run(name, goal), alone, at_least=0.1, goal=0.15, rounds=ROUNDS[name])
     dim, steps = run.model.dim, WORKLOADS[name].settings[goal][1]
     with capsys.disabled():
         print(

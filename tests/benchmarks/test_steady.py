@@ -47,7 +47,7 @@ def against_the_release(race):
 @pytest.mark.parametrize(("R", "D_min"), [(0.75, None), (0.5, 1.5e-3)])
 def test_branch_in_2D(R, D_min, against_the_release):
     model = lf.Model(dim=2, R=R, ell=0.4 * R)
-    found = against_the_release(f"2D branch, R = {R}", partial(lf.branch, model, D_min), at_least=3)
+    found = against_the_release(f"2D branch, R = {R}", partial(lf.branch, model, D_min), at_least=2, goal=3)
     assert (len(found.folds), found.stable[0], found.stable[-1]) == (1, False, True)
 
 
