@@ -1,3 +1,6 @@
+import re
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -47,3 +50,73 @@ def same_files():
         return all(lf.load(path).to_xarray().identical(lf.load(first).to_xarray()) for path in others)
 
     return same
+
+
+@dataclass(frozen=True)
+class Units:
+    """The factors by which lengths, times, masses and the energy U of a link are multiplied.
+
+    The mobility is 1, so W and V*f are in units of length²/time. U has a factor `energy` beyond that, which
+    nu_f takes back. The kinetic model, in which U moves a link's ends, has no such freedom and has mass 1.
+    """
+
+    length: float = 1.0
+    time: float = 1.0
+    energy: float = 1.0
+    mass: float = 1.0
+
+    def __str__(self):
+        return ",".join(f"{name}={factor:g}" for name, factor in vars(self).items() if factor != 1)
+
+    @property
+    def potential(self):
+        return self.length**2 / self.time
+
+    def density(self, model):
+        return self.mass / self.length**model.dim
+
+    def D(self, model):
+        return self.potential * self.density(model) ** (1 - model.m)
+
+    def function(self, given, factor=1.0):
+        """A formula or a function of lengths, times a factor."""
+        if callable(given):
+            return lambda *x: factor * given(*(along / self.length for along in x))
+        if given is None:
+            return None
+        restated = re.sub(r"\b(r|x|y|L|R|ell)\b", rf"(\1/{self.length!r})", given)
+        return f"{factor!r}*({restated})"
+
+    def model(self, model):
+        return model.replace(
+            L=model.L * self.length,
+            R=model.R * self.length,
+            ell=model.ell * self.length,
+            D=model.D * self.D(model),
+            kappa=model.kappa * self.energy / self.time,
+            nu_f=model.nu_f / (self.time * self.energy * self.mass),
+            nu_d=model.nu_d / self.time,
+            potential=self.function(model.potential, self.energy * self.potential),
+            external=self.function(model.external, self.potential),
+            mass=model.mass * self.mass,
+        )
+
+
+LENGTHS_AND_TIMES = [Units(length=1e-12), Units(length=1e12), Units(time=1e-12), Units(1e-12, 1e12)]
+MIXED = [
+    Units(energy=1e12),
+    Units(mass=1e12),
+    Units(1e-12, 1e12, 1e-12, 1e12),
+    Units(1e12, 1e-12, 1e12, 1e-12),
+]
+
+
+@pytest.fixture(params=LENGTHS_AND_TIMES + MIXED, ids=str)
+def units(request):
+    """Each of some extreme units. `units.model(model)` is the same problem in them."""
+    return request.param
+
+
+@pytest.fixture(params=LENGTHS_AND_TIMES, ids=str)
+def kinetic_units(request):
+    return request.param

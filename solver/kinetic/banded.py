@@ -30,10 +30,10 @@ class Banded:
         return matrix
 
     def fix(self, unknowns: Array | list[int]) -> None:
-        """Make the equations of these unknowns read x = load."""
+        """Hold these unknowns at 0, for a load of 0. Their diagonal keeps its size, which guides pivoting."""
         for row in unknowns:
             columns = np.arange(max(row - self.width, 0), min(row + self.width + 1, self.band.shape[1]))
-            self.band[2 * self.width + row - columns, columns] = columns == row
+            self.band[2 * self.width + row - columns, columns] *= columns == row
 
     def solve(self, load: Array) -> Array:
         """The first call factors the matrix, in place."""

@@ -76,4 +76,6 @@ def _rests(force: Callable[[Array], Array], R: float, longest: float) -> list[fl
     pull = force(r)
     rising = np.flatnonzero((pull[:-1] < 0) & (pull[1:] >= 0))
     reached = rising[: np.count_nonzero(r[rising] < R) + 1]
-    return [optimize.brentq(lambda length: force(np.array([length]))[0], r[i], r[i + 1]) for i in reached]
+    return [
+        optimize.brentq(lambda s: force(np.array([s]))[0], r[i], r[i + 1], xtol=1e-12 * R) for i in reached
+    ]

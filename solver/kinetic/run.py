@@ -22,7 +22,9 @@ from linkfield.runs.results import Recorder
 CONTROL = StepControl(shrink=0.2, grow=1.5, safety=0.85)  # BDF3 is stable only up to a growth of 1.618
 _ARRAYS = {"mean": 24, "pair": 31}  # of cells² numbers each, that a run holds at its peak
 _ASYMMETRY = 1e-9  # relative; more than this is no round-off
-_NO_LINKS = 1e-100  # what a link density may hold in an empty cell, after underflow in an earlier run
+_NO_LINKS = (
+    1e-100  # the share of its peak that h may hold in an empty cell, after underflow in an earlier run
+)
 _DRAINED = 100  # times rtol: the limiter moves less than this share of the links unless a source drains them
 _WORK = 1_000_000  # the cells² that one call of `advance` steps through, in about 0.1 s
 _OVERHEAD = 50  # Python's share of a step, in cells
@@ -139,7 +141,7 @@ def _given_links(model: Model, f: Array, links: grid.Density) -> Array:
     if not (np.isfinite(h).all() and h.min() >= 0):
         raise ValueError(f"links has values from {h.min():.3g} to {h.max():.3g}: give finite values >= 0")
     h = _symmetric("links", h + np.zeros(shape))
-    if (h[f == 0] > _NO_LINKS).any():
+    if (h[f == 0] > _NO_LINKS * h.max()).any():
         raise ValueError("links is positive where the density is 0: a link needs a particle at each end")
     return h
 

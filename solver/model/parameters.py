@@ -92,16 +92,21 @@ class Model:
         if isinstance(self.dim, bool) or np.ndim(self.dim) or self.dim not in (1, 2):
             raise ValueError(f"dim = {self.dim!r}: give 1 or 2")
         object.__setattr__(self, "dim", int(self.dim))
-        for name in ("L", "R", "ell", "D", "kappa", "nu_f", "nu_d", "m", "mass"):
+        for name in ("L", "R", "ell", "kappa", "nu_f", "nu_d", "m", "mass", "D"):
             if name == "R" and np.ndim(self.R) == 0 and math.inf == self.R:
                 object.__setattr__(self, "R", math.inf)
                 continue
             value = number(name, getattr(self, name), zero=name in ("ell", "D", "kappa", "nu_f"))
-            if value and not 1e-50 < value < 1e50:  # beyond, a product of a few of them could overflow
-                raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
             object.__setattr__(self, name, value)
+            # Beyond this range a product of a few could overflow. For m > 1, D enters only as a diffusivity.
+            if value and not 1e-50 < (self._size_of_D() if name == "D" else value) < 1e50:
+                raise ValueError(f"{name} = {value}: change units, so that it lies between 1e-50 and 1e50")
         if not 1 <= self.m <= _STEEPEST:
             raise ValueError(f"m = {self.m}: give m >= 1, and at most {_STEEPEST}")
+
+    def _size_of_D(self) -> float:
+        """D, or where that is extreme, the diffusivity that it gives the uniform state."""
+        return self.D if 1e-50 < self.D < 1e50 else self.diffusivity(self.D)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and (vars(self), self.link) == (vars(other), other.link)

@@ -81,7 +81,7 @@ def onset(model: Model, epsilon: float = 0.0, closure: str = "pair") -> Onset:
         note = "the uniform state is stable for every D"
         if search.floor:
             note += f" (searched down to {search.floor:.2g})"
-        return Onset(model=model, settings=settings, note=note)
+        return Onset(model=model, settings=settings, stats={"searched_down_to": search.floor}, note=note)
     notes = ["the amplitude equations hold only at epsilon = 0"]
     if model.dim == 1:
         notes = ["at epsilon > 0, `branch` shows the kind of transition"]

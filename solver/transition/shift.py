@@ -26,7 +26,10 @@ from linkfield.transition.onset import onset
 _DEGREE = 16  # of the quadrature, on elements over which q r changes by 1 at most
 _CORE = 1e-9  # of R. If more than its root of ∫U'² lies within it, the integral is taken to diverge.
 _NUDGE = 1e-5  # of R, for the differences that give U''
-_LONGEST_LIFE = 1e4  # beyond which epsilon is not sought
+_LIVES = (
+    1e-3,
+    1e3,
+)  # of a link, over R²/D_c: the search for epsilon starts below the one, and ends at the other
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,12 +77,13 @@ def onset_shift(model: Model, error: float = 0.01, closure: str = "pair") -> Ons
     q = math.pi * float(np.linalg.norm(macro.mode)) / model.L
     coefficient = _coefficient(model, macro.D_c, q, own_pull)
     guess = math.sqrt(error * macro.D_c / abs(coefficient)) if coefficient else math.inf
-    epsilon = _reach(model, closure, macro.D_c, error, min(guess, 0.1 * math.sqrt(model.nu_d)))
+    first, last = (model.R * math.sqrt(life * model.nu_d / macro.D_c) for life in _LIVES)
+    epsilon = _reach(model, closure, macro.D_c, error, min(guess, first), last)
     notes = []
     if coefficient is None:
         notes.append("U has a singular core, or a kink at R: the shift is not of order epsilon²")
     if epsilon is None:
-        notes.append("the threshold stays within that error at any epsilon")
+        notes.append(f"the threshold stays within that error at any epsilon (searched up to {last:.2g})")
     return OnsetShift(
         model=model,
         settings={"error": error, "closure": closure},
@@ -128,7 +132,7 @@ def _in_ball(model: Model, q: float) -> float | None:
     return float(terms.sum())
 
 
-def _reach(model: Model, closure: str, D_c: float, error: float, guess: float) -> float | None:
+def _reach(model: Model, closure: str, D_c: float, error: float, guess: float, last: float) -> float | None:
     """The epsilon at which the threshold leaves the band, by doubling from a value at which it is within."""
 
     @cache
@@ -140,6 +144,6 @@ def _reach(model: Model, closure: str, D_c: float, error: float, guess: float) -
         low /= 2
     while excess(2 * low) < 0:
         low *= 2
-        if low**2 > _LONGEST_LIFE * model.nu_d:
+        if low > last:
             return None
-    return float(optimize.brentq(excess, low, 2 * low, rtol=1e-5))
+    return float(optimize.brentq(excess, low, 2 * low, xtol=1e-12 * low, rtol=1e-5))
