@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import fft, optimize
 
 from linkfield.model.parameters import Model
 from linkfield.model.potential import Array
@@ -16,7 +16,10 @@ from linkfield.model.potential import Array
 _TIE = 1e-10  # coefficients closer than this, relatively, count as equal
 _ROUND_OFF = 1e-13  # in V_hat, relative to its largest value
 _NEAR = 48  # modes up to this size are all tried
-_FAR = np.linspace(0, 500, 1001)  # the values of qR that are scanned beyond them: V_hat varies on a scale 1
+_STRIDE = 0.5  # in qR, of the scan beyond them: V_hat varies on a scale 1
+_FAR = 500  # the length in qR of that scan
+_SAMPLES = 2**14  # of a custom V. The scan goes on up to qR = this, wherever their transform is low
+_PADDING = 16  # of those samples, which makes the stride of their transform shorter than that of the scan
 _RIVAL = 0.5  # a scanned minimum with this share of the deepest may be the deeper one at the box's own modes
 _WELLS = 8  # the most that are followed up: a V_hat that is all round-off has hundreds
 _ROWS = 10**5  # so many lattice points come nearer to any circle than round-off can tell
@@ -80,7 +83,8 @@ def threshold(model: Model) -> Threshold:
     first = int(V.argmin())
     depth = -float(V[first])
     if depth <= _ROUND_OFF * abs(np.append(V, model.V_hat(0))).max():
-        return Threshold(note="the uniform state is stable for every D")
+        searched = "" if model.potential is None else f" (searched up to mode {_scanned(model)[-1]:.0f})"
+        return Threshold(note=f"the uniform state is stable for every D{searched}")
     k = int(k_x[first]), int(k_y[first])
     D_c = model.mass * depth / model.diffusivity(1.0)
     found = Threshold(D_c=D_c, mode=k[0] if model.dim == 1 else k)
@@ -120,11 +124,37 @@ def _candidates(model: Model) -> tuple[Array, Array]:
     return k_x, k_y
 
 
+def _scanned(model: Model) -> Array:
+    """The sizes beyond _NEAR that are scanned. On a line they are modes: V_hat may be far lower between."""
+    steps = np.arange(0, _FAR if model.potential is None else _SAMPLES, _STRIDE)
+    sizes = _NEAR + model.L / (math.pi * model.R) * steps
+    return np.unique(np.rint(sizes)) if model.dim == 1 else sizes
+
+
+def _short_wave_V_hat(model: Model, sizes: Array) -> Array:
+    """V_hat to a few percent at large qR, by one FFT. In 2D, J0(z) is taken as √(2/πz) cos(z - π/4)."""
+    dr = model.R / _SAMPLES
+    r = dr * (np.arange(_SAMPLES) + 0.5)
+    spectrum = fft.rfft(model.V(r) * r ** ((model.dim - 1) / 2), _PADDING * _SAMPLES)
+    q = math.pi / model.L * sizes
+    near = np.interp(q * model.R * _PADDING / (2 * math.pi), np.arange(len(spectrum)), spectrum)
+    integral = dr * (near * np.exp(1j * (math.pi / 4 * (model.dim - 1) - q * dr / 2))).real
+    return np.asarray((2 if model.dim == 1 else np.sqrt(8 * math.pi / q)) * integral / model.volume)
+
+
 def _far_minima(model: Model) -> list[float]:
     """The sizes beyond _NEAR at which V_hat has a minimum that may be the deepest of all."""
-    sizes = _NEAR + model.L / (math.pi * model.R) * _FAR
+    sizes = _scanned(model)
+    sizes, short = np.split(sizes, [np.searchsorted(sizes, _NEAR + model.L / (math.pi * model.R) * _FAR + 1)])
     V = model.V_hat(sizes)
-    deepest = min(V.min(), model.V_hat(np.arange(1, _NEAR)).min(), 0)
+    near = model.V_hat(np.arange(_NEAR))
+    deepest = min(V.min(), near[1:].min(), -_ROUND_OFF * abs(near).max())
+    if len(short):
+        rough = _short_wave_V_hat(model, short)
+        low = rough < _RIVAL * min(deepest, rough.min())
+        short = short[low | np.roll(low, 1) | np.roll(low, -1)]  # the neighbours bound each minimum
+        sizes, V = np.append(sizes, short), np.append(V, model.V_hat(short))
+        deepest = min(deepest, V.min())
     beside = np.pad(V, 1, mode="edge")
     wells = np.flatnonzero((V <= beside[:-2]) & (V <= beside[2:]) & (V < _RIVAL * deepest))
     ends = np.pad(sizes, 1, mode="edge")

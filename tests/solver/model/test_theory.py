@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import linkfield as lf
 
@@ -92,3 +93,29 @@ def test_nonlinear_diffusion_on_the_circle(m, kind):
 def test_where_there_is_no_amplitude_equation(model, message):
     with pytest.raises(ValueError, match=message):
         lf.amplitude(model)
+
+
+@pytest.mark.parametrize(
+    ("potential", "mode", "D_c"),
+    [
+        ("-cos(700*r)", 700, 0.5),
+        ("-cos(r) - 3*cos(400*r)", 400, 1.5),
+        ("(r < R) - cos(100*r)/500", 100, 0.001),
+    ],
+)
+def test_a_short_wave_is_found(potential, mode, D_c):
+    found = lf.onset(lf.Model(L=np.pi, R=np.pi, potential=potential))
+    assert found.mode == mode
+    assert found.D_c == pytest.approx(D_c, rel=1e-10, abs=0)  # the phase k r is rounded
+
+
+def test_a_short_wave_is_found_in_the_plane():
+    """The transform of J0(a r) exp(-b r²) is π/b exp(-(q² + a²)/4b) I0(a q/2b) (Weber)."""
+    found = lf.onset(lf.Model(dim=2, L=np.pi, R=np.pi, potential="-j0(300*r)*exp(-4*r^2)"))
+    q = np.hypot.outer(*[np.arange(320)] * 2)
+    exact = np.pi / 4 * np.exp(-((q - 300) ** 2) / 16) * special.i0e(300 * q / 8) / (2 * np.pi) ** 2
+    assert found.D_c == pytest.approx(exact.max(), rel=1e-10, abs=0)
+
+
+def test_a_search_in_vain_names_its_last_mode():
+    assert "stable for every D (searched up to mode " in lf.onset(lf.Model(potential="(R - r)^2")).note
