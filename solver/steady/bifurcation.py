@@ -22,7 +22,8 @@ from linkfield.steady.tangent import Tangent
 _HOT = 4  # D over the size of V at which the state is unique and far from any instability
 _SPAN = 1e-9  # the least D that is searched, relative to that
 _ENGAGED = 0.5  # the lowest eigenvalue at which the attraction matters; on the periodic box, at D = 2 D_c
-_STILL_FALLING = 0.98  # the lowest eigenvalue over that of the point before
+_FURTHER = 1e-4  # the share of that D down to which the search goes by default, unless the grid is large
+_FALLING = 0.02  # what a step takes off the lowest eigenvalue, relative to its distance from 0 or 1
 _NEUTRAL = 1e-8  # an eigenvalue that only creeps to 0, as for a cluster that no longer feels the walls
 _FAINT = 1e-5  # a share of a mode or of a state that only its error explains
 _DEEPEST = 1e4  # without any attraction, the search ends at this range of u
@@ -37,7 +38,7 @@ class Descent(NamedTuple):
 
 
 def descend(model: Model, D_min: float | None) -> Descent:
-    """Follow the symmetric state from large D, in long steps, until it turns unstable or clearly will not."""
+    """Follow the symmetric state from large D, in long steps, until it turns unstable or the search ends."""
     space = first_space(model)
     D_top = max(_HOT * space.strength, 0 if space.W is None else float(np.ptp(space.W)), 2 * (D_min or 0))
     if not model.interacts and space.W is None:
@@ -46,7 +47,7 @@ def descend(model: Model, D_min: float | None) -> Descent:
     points: list[Tangent] = []
     D_engaged = None
     last_stable = None
-    before = math.inf
+    before = 1.0
     try:
         for point, mark in follow(Tangent(top, 0 * top.u, -1.0), _SPAN * D_top, LONGEST, first=0):
             points.append(point)
@@ -60,12 +61,16 @@ def descend(model: Model, D_min: float | None) -> Descent:
                 return Descent(points, D_engaged, _critical(last_stable, point))
             if found.lowest < _ENGAGED:
                 D_engaged = D_engaged or point.D
-            hopeful = _NEUTRAL < found.lowest < _STILL_FALLING * before
-            past = point.state.range > _DEEPEST if D_engaged is None else D_engaged / 4 > point.D
-            if past and not hopeful and (D_min or math.inf) > point.D:
+            falling = _NEUTRAL < found.lowest < before - _FALLING * min(before, 1 - before) - _NEUTRAL
+            if D_engaged is None:
+                past = point.state.range > _DEEPEST
+            else:  # an eigenvalue may rest for decades of D, and fall again when finer detail of W matters
+                further = D_min is None and found.lowest > _NEUTRAL and not point.state.space.large
+                past = D_engaged * (_FURTHER if further else 1 / 4) > point.D
+            if past and not falling and (D_min or math.inf) > point.D:
                 break
-            before = found.lowest
-    except ConvergenceError:  # too sharp to go on: if the branch has to reach so far, it will say so
+            before = min(found.lowest, 1)
+    except ConvergenceError:  # too sharp to go on: the last point tells how far the search came
         if not points:
             raise
     return Descent(points, D_engaged, None)

@@ -46,6 +46,7 @@ class Branch(Result):
     D_c, mode, pattern
         Where it starts, with which Fourier mode, and in 2D as "stripes" or "squares". With walls or W there
         is no such mode, and if no branch splits off, `D_c` is None and the curve is the one from large D.
+        `stats["searched_down_to"]` is then the least D at which one was sought.
     """
 
     D_c: float | None
@@ -72,6 +73,7 @@ class _Start(NamedTuple):
     D_c: float | None = None
     mode: int | tuple[int, int] | None = None
     pattern: str | None = None
+    searched_down_to: float | None = None  # in vain, for D_c
 
 
 class _Row(NamedTuple):
@@ -131,6 +133,8 @@ def branch(
         raise _too_high(start.D_min, start.D_c)
     stats: dict[str, float | str] = {"points": len(rows), "cells": rows[-1].cells}
     stats["ended_at"] = "D_min" if start.D_min >= rows[-1].D else "another branch"
+    if start.searched_down_to is not None:
+        stats["searched_down_to"] = start.searched_down_to
     if confined(plain):
         stats["truncation"] = truncation = max(row.truncation for row in rows)
         if truncation > _WORTH_A_WARNING:
@@ -211,17 +215,19 @@ def _confined_start(model: Model, D_min: float | None, pattern: str | None) -> _
     """The state at which the one from large D loses stability; or that one itself, if it does not."""
     points, D_engaged, critical = bifurcation.descend(model, D_min)
     if critical is None:
+        searched = min(point.D for point in points)
+        none = f"no branch splits off in this model down to D = {searched:.3g}"
         if pattern is not None:
-            raise ValueError(f"pattern = {pattern!r}: no branch splits off in this model, so leave it out")
+            raise ValueError(f"pattern = {pattern!r}: {none}, so leave it out, or give a lower D_min")
         if D_min is None and D_engaged is None:
             raise ValueError(
-                "no branch splits off in this model, and no attraction sets a scale for D: give D_min, to "
-                "follow its one steady state down to there"
+                f"{none}, and no attraction sets a scale for D: give D_min, to follow its one steady state "
+                "down to there"
             )
         D_min = D_min or (D_engaged or 0) / 4
         D_max = 2 * max(D_engaged or 0, 2 * D_min)
         origin = next((a for a, b in pairwise(points) if D_max > b.D), points[-1])
-        return _Start(origin, D_min, lambda _: 0.0, [], first=0)
+        return _Start(origin, D_min, lambda _: 0.0, [], first=0, searched_down_to=searched)
 
     mode, pattern = bifurcation.critical_mode(critical, pattern)
 

@@ -13,7 +13,7 @@ from linkfield.steady.fourier import Fourier, first_cells
 from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.lattice import Lattice
 from linkfield.steady.panels import Panels
-from linkfield.steady.space import Space, is_even
+from linkfield.steady.space import EPS, Space, is_even
 
 _RIVALS = 4  # the modes, or the wells of W, that are tried
 _WEAKEST = 0.3  # mode that is tried, relative to the most unstable
@@ -36,14 +36,23 @@ def symmetric(space: Space, D: float, u: Array) -> Gibbs:
 
 def waves(model: Model, D: float, *vectors: ArrayLike) -> Gibbs:
     """A sum of cosines, on its own cell."""
+    space, u = wave_field(model, vectors)
+    return symmetric(space, D, u)
+
+
+def wave_field(model: Model, vectors: Sequence[ArrayLike]) -> tuple[Fourier, Array]:
     space = Fourier.cell(model, Lattice.spanned(vectors))
-    return symmetric(space, D, np.sum([space.wave(k) for k in vectors], axis=0))
+    return space, np.sum([space.wave(k) for k in vectors], axis=0)
 
 
 def free_starts(flat: Gibbs, box: Fourier) -> list[Gibbs]:
-    """For the periodic box without W: single clusters, and lattices of the most unstable modes."""
-    model = flat.model
-    V = box.multiplier.ravel() / flat.T
+    return [symmetric(space, flat.D, u) for space, u in free_fields(box, flat.T)]
+
+
+def free_fields(box: Fourier, T: float) -> list[tuple[Fourier, Array]]:
+    """u for the periodic box without W: single clusters, and lattices of the most unstable modes."""
+    model = box.model
+    V = box.multiplier.ravel()
     if V.min() >= 0:  # the energy is convex
         return []
     vectors = np.reshape(np.broadcast_arrays(*box.wave_vectors), (model.dim, -1)).T
@@ -54,11 +63,11 @@ def free_starts(flat: Gibbs, box: Fourier) -> list[Gibbs]:
     rising = int(np.argmax(np.append(np.diff(values), -1) < 0))
     ranked = [i for i in np.argsort(values) if values[i] < _WEAKEST * values.min() and not 0 < i <= rising]
     modes = [np.sort(abs(k))[::-1] for k in vectors[distinct[ranked[:_RIVALS]]]]
-    lattices = [waves(model, flat.D, *pattern) for k in modes for pattern in _patterns(k)]
+    lattices = [wave_field(model, pattern) for k in modes for pattern in _patterns(k)]
     if model.dim == 2 and modes and values[0] >= 0 and math.hypot(*modes[0]) >= _CRYSTAL:
         return lattices
-    widths = _WIDTHS[1:2] if V.min() > -2 and rising > 0 else _WIDTHS  # near onset there are no shells
-    return [symmetric(box, flat.D, _cluster(box, [0] * model.dim, width)) for width in widths] + lattices
+    widths = _WIDTHS[1:2] if V.min() > -2 * T and rising > 0 else _WIDTHS  # near onset there are no shells
+    return [(box, _cluster(box, [0] * model.dim, width)) for width in widths] + lattices
 
 
 def _patterns(k: Array) -> Iterator[list[Array]]:
@@ -81,15 +90,19 @@ def _cluster(space: Space, centre: Sequence[float], width: float) -> Array:
     return np.asarray(np.maximum((well - well.max()) / (width * min(space.model.R, L)) ** 2, _FLOOR))
 
 
-def confined_starts(space: Space, D: float) -> list[Gibbs]:
-    """For walls or W: the uniform density, a cluster in the middle and in each well, and rows of them."""
+def confined_starts(space: Panels | Fourier, D: float) -> list[Gibbs]:
+    starts = [symmetric(space, D, u) for u in confined_fields(space)]
+    return [min(start, start.settled(), key=lambda state: state.excess) for start in starts]
+
+
+def confined_fields(space: Panels | Fourier) -> list[Array]:
+    """u for walls or W: the uniform density, a cluster in the middle and in each well, and rows of them."""
     fields = [np.zeros(space.shape)]
     if space.model.interacts:
         fields += [_cluster(space, centre, width) for centre in _wells(space) for width in _WIDTHS[::2]]
         if space.model.dim == 1:
             fields += _rows(space)
-    starts = [symmetric(space, D, u) for u in fields]
-    return [min(start, start.settled(), key=lambda state: state.excess) for start in starts]
+    return fields
 
 
 def _wells(space: Space) -> list[tuple[float, ...]]:
@@ -112,7 +125,7 @@ def _wells(space: Space) -> list[tuple[float, ...]]:
     return found
 
 
-def _rows(space: Space) -> list[Array]:
+def _rows(space: Panels | Fourier) -> list[Array]:
     """The cosines on a line, of more than one period, that lower the energy most."""
     (x,) = space.points()
     L = space.model.L
@@ -121,4 +134,5 @@ def _rows(space: Space) -> list[Array]:
     gains = np.array([space.mean(row * space.felt(row)) for row in rows])
     if gains.argmin() == 0:  # longer waves gain more, and the single clusters stand for them
         return []
-    return [sign * rows[i] for i in np.argsort(gains)[:_RIVALS] if gains[i] < 0 for sign in (1, -1)]
+    best = [i for i in np.argsort(gains)[:_RIVALS] if gains[i] < -100 * EPS * space.strength]
+    return [sign * rows[i] for i in best for sign in (1, -1)]

@@ -16,13 +16,15 @@ from linkfield.errors import ConvergenceError
 from linkfield.model import Model, grid
 from linkfield.model.interpolation import Spline
 from linkfield.model.potential import Array
-from linkfield.steady.space import EPS, is_even, scatter
+from linkfield.steady.fourier import Sampled
+from linkfield.steady.space import EPS, confined, is_even, scatter
+from linkfield.steady.starts import confined_fields, free_fields, wave_field
 
 _CELLS = {1: (256, 2**13), 2: (32, 256)}  # the coarsest and the finest grid
 _FIRST_STEPS = 50
 _COARSE_STEPS = 1000
 _MOST_STEPS = 1600  # in one round, on one grid
-_BUDGET = 8000  # the steps after which no finer grid is begun
+_BUDGET = 6000  # the steps beyond the coarsest grid after which no finer grid is begun
 _EVEN = 1e-9  # what the steps leave of a mirror symmetry
 _SETTLED = 0.1  # the change in a round, relative to that on this grid, at which the grid is the larger error
 _SHAKE = 0.3  # the relative size of the perturbation that tests a minimum
@@ -117,12 +119,13 @@ def _mirrors(f: Array) -> list[int]:
 
 
 def minimise(model: Model, guess: Array | None, work: Counter[str]) -> Minimum:
-    """Go downhill from a guess, or from one cluster in the middle of the box."""
+    """Go downhill from a guess, or from each start of the search for D > 0."""
     cells, finest = _CELLS[model.dim]
     f, stable = _coarse(model, cells, guess, work)
+    budget = work["gradient_steps"] + _BUDGET
     differences: list[float] = []
     unsettled = 0.0
-    while cells < finest and (len(differences) < 3 or work["gradient_steps"] < _BUDGET):
+    while cells < finest and (len(differences) < 3 or work["gradient_steps"] < budget):
         cells *= 2
         energy = _Energy(model, cells, work, _mirrors(f))
         start = Spline(model, f, 1).on_grid(grid.centres(model, cells))
@@ -139,15 +142,41 @@ def minimise(model: Model, guess: Array | None, work: Counter[str]) -> Minimum:
     return Minimum(f, energy(f), error, stable)
 
 
+def _descended(energy: _Energy, f: Array) -> Array:
+    """The end of a descent from a density of any mass, within its mirror symmetries."""
+    symmetric = _Energy(energy.model, len(f), energy.work, _mirrors(f))
+    return symmetric.descend(f * (energy.mean / f.mean()), _COARSE_STEPS)
+
+
+def _lowest(energy: _Energy) -> Array:
+    """The lowest end of all starts, and the first of equal ones. On a free line, neighbouring rows follow."""
+    model = energy.model
+    box = Sampled(model, len(energy.W), energy.symbol)
+    if confined(model):
+        fields = confined_fields(box)
+    else:
+        fields = [np.zeros(box.shape), *(space.carry(u, box) for space, u in free_fields(box, 0.0))]
+    round_off = 100 * EPS * model.mass * box.strength
+    ends: list[Array] = []
+    counts = {1}
+    while fields:
+        energy.work.update(starts=len(fields))
+        ends += [_descended(energy, np.exp(u)) for u in fields]
+        least = min(map(energy, ends))
+        best = next(f for f in ends if energy(f) <= least + round_off + 100 * EPS * abs(least))
+        fields = []
+        if model.dim == 1 and not confined(model) and best is not ends[0]:
+            k = box.leading(best - energy.mean)[0][0]
+            untried = sorted({k - 1, k + 1} - counts) if k > 1 else []
+            counts |= {k, *untried}
+            fields = [space.carry(u, box) for space, u in (wave_field(model, [[j]]) for j in untried)]
+    return best
+
+
 def _coarse(model: Model, cells: int, guess: Array | None, work: Counter[str]) -> tuple[Array, bool]:
     """The minimum on the coarsest grid, and whether a shake leaves it the lowest. A guess is not left."""
     energy = _Energy(model, cells, work)
-    if guess is None:
-        distance = np.sqrt(sum(x**2 for x in grid.mesh(model, cells)))
-        f = np.exp(-((3 * distance / min(model.R, model.L)) ** 2) / 2)
-    else:
-        f = Spline(model, guess, 1).averages(cells)
-    f = _Energy(model, cells, work, _mirrors(f)).descend(f * (energy.mean / f.mean()), _COARSE_STEPS)
+    f = _lowest(energy) if guess is None else _descended(energy, Spline(model, guess, 1).averages(cells))
     uniform = energy(np.full(f.shape, energy.mean))
     for _ in range(_SHAKES):
         shaken = f * np.exp(_SHAKE * scatter(f.shape))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, optimize, special
 
 import linkfield as lf
 from linkfield.model import grid
@@ -160,3 +160,45 @@ def test_the_stored_values_are_a_density_for_the_other_solvers():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_bifurcation_far_below_where_the_attraction_came_to_matter():
+    """For V = 5 r²/2 the symmetric state is exp(-(W + 5 x²/2)/D)/Z. It is neutral where 5 Var x = D."""
+    model = lf.Model(boundary="walls", R=np.inf, potential="5*r^2/2", external="x^2/2 + 0.5*cos(10*x)")
+    x = np.linspace(-3, 3, 2001)
+
+    def excess(D):
+        return 5 * np.average(x**2, weights=np.exp(-(3 * x**2 + 0.5 * np.cos(10 * x)) / D)) - D
+
+    found = lf.branch(model, step=0.5)
+    assert found.D_c == pytest.approx(optimize.brentq(excess, 0.3, 0.6), rel=1e-10, abs=0)
+    assert "searched_down_to" not in found.stats
+
+
+def test_far_walls_do_not_end_the_search():
+    """Dawson's threshold for this double well is 4 (Γ(3/4)/Γ(1/4))²."""
+    found = lf.branch(DOUBLE_WELL.replace(L=100.0), step=0.5)
+    assert found.D_c == pytest.approx(4 * (special.gamma(0.75) / special.gamma(0.25)) ** 2, rel=1e-9, abs=0)
+
+
+def test_a_search_in_vain_says_how_far_it_looked(cli):
+    """In a parabola the state is a Gaussian, with margin D/6 at every small D."""
+    flags = [
+        "--boundary",
+        "walls",
+        "--R",
+        "inf",
+        "--potential",
+        "5*r^2/2",
+        "--external",
+        "x^2/2",
+        "--step",
+        "0.5",
+        "--D-min",
+        "2",
+    ]
+    printed = dict(line.split(maxsplit=1) for line in cli("branch", *flags)[1].split("\n\n")[1].splitlines())
+    assert printed["D_c"] == "None"
+    assert 1 < float(printed["searched_down_to"]) < 2  # one step beyond D_min
+    with pytest.raises(ValueError, match=r"no branch splits off in this model down to D = 0\.00"):
+        lf.branch(DOUBLE_WELL.replace(nu_f=0))

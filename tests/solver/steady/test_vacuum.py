@@ -63,3 +63,23 @@ def test_clusters_out_of_each_others_range_are_free_and_unstable():
     half = lf.steady_state(lf.Model(m=2, D=0.05, mass=0.5))
     assert state.energy == pytest.approx(2 * half.energy, rel=1e-6)
     assert not state.stable  # mass would flow from one to the other, if it could
+
+
+def test_without_diffusion_each_well_is_tried():
+    """In W = (x - c)²/2 - depth, with V = r²/2 - log(r)/20, the state is a semicircle of variance 1/80."""
+    wells = "min(x^2/2, (x - 2)^2/2 - 0.1)"
+    model = lf.Model(boundary="walls", R=np.inf, D=0, potential="r^2/2 - log(r)/20", external=wells)
+    state = lf.steady_state(model)
+    exact = np.sqrt(np.maximum(1 / 20 - (state.x - 2) ** 2, 0)) * 40 / np.pi
+    assert 6 * abs(state.density - exact).mean() < state.error < 1e-3
+
+
+def test_without_diffusion_rows_are_tried(monkeypatch):
+    """The energy of -cos(5 r) is least, at -|f_5|²/2, for any mass on the crests. The core shares it out."""
+    model = lf.Model(L=np.pi, R=np.pi, D=0, potential="-cos(5*r) + 2*exp(-5*r)")
+    monkeypatch.setitem(undiffused._CELLS, 1, (128, 1024))  # to save time
+    monkeypatch.setattr(undiffused, "_SHAKES", 0)  # the starts alone must find it
+    state = lf.steady_state(model)
+    masses = state.cell_averages(5)
+    assert state.mode == 5
+    assert masses == pytest.approx(masses.mean(), rel=1e-2, abs=0)  # the grid has no fivefold symmetry
