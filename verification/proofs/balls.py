@@ -48,16 +48,24 @@ def require(claim: str, left: arb, right: arb | float, remedy: str) -> None:
         raise ConvergenceError(f"no proof, as the inequality {claim} fails: {sides}. {remedy}")
 
 
-def interval(ball: arb, digits: int = 0) -> Interval:
-    """Decimals (low, high) that hold a finite ball. With `digits`, they end a few places after those."""
-    middle = _fraction(ball.mid())
-    radius = max(_fraction(ball.rad()), Fraction(1, 2**ctx.prec))  # or a 0 would get hundreds of places
+def decade(scale: float) -> int:
+    """The powers of ten by which a scale lies below 0.001, as a number <= 0."""
+    return min(round(math.log10(scale)) + 3, 0)
+
+
+def interval(ball: arb, digits: int = 0, unit: int = 0) -> Interval:
+    """Decimals (low, high) that hold a finite ball. With `digits`, they end a few places after those.
+
+    The places are counted from 10^unit.
+    """
+    middle, radius = (_fraction(part) / Fraction(10) ** unit for part in (ball.mid(), ball.rad()))
+    radius = max(radius, Fraction(1, 2**ctx.prec))  # or a 0 would get hundreds of places
     places = _SPARE_PLACES - math.floor(math.log10(radius.numerator) - math.log10(radius.denominator))
     if digits:
         places = min(places, digits + _SPARE_PLACES)
     scale = Fraction(10) ** places
     low, high = math.floor((middle - radius) * scale), math.ceil((middle + radius) * scale)
-    return Decimal(f"{low}e{-places}"), Decimal(f"{high}e{-places}")
+    return Decimal(f"{low}e{unit - places}"), Decimal(f"{high}e{unit - places}")
 
 
 def above(ball: arb) -> float:

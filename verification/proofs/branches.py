@@ -9,7 +9,7 @@ from flint import acb, arb, ctx
 
 from linkfield.errors import count
 from linkfield.model import Model
-from linkfield.verification.proofs.balls import Balls, Interval, interval, require, total, within
+from linkfield.verification.proofs.balls import Balls, Interval, decade, interval, require, total, within
 from linkfield.verification.proofs.equation import Equation, Trial, opposite, square
 from linkfield.verification.proofs.kernel import kernel_of
 from linkfield.verification.proofs.linear import Inverse, invert
@@ -171,7 +171,7 @@ def _enclose(branch: "Branch", D: float, event: Event) -> Interval:
         event.certify(*map(arc.point, trials))
         remedy = "The branch reports a point that is not there: give a result of branch"
         require("|D - computed D| < 1e-7 D", abs(arc.D - D), _AGREEMENT * D, remedy)
-        return interval(arc.D)
+        return interval(arc.D, unit=decade(D))
 
 
 def _walk(branch: "Branch", last: int) -> Trial:

@@ -26,7 +26,8 @@ def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) ->
     result
         From `steady_state` or `branch`, for the periodic box with springs or a formula potential.
     digits
-        For a steady state: the intervals are narrower than 10^-digits. The default is 22 in 1D and 14 in 2D.
+        For a steady state: the intervals are narrower than 10^-digits. The default is 22 in 1D and 14 in 2D,
+        and one more for each power of ten by which the scale of Q or of the energy is below 0.001.
 
     Raises
     ------
@@ -43,10 +44,11 @@ def prove(result: "lf.SteadyState | lf.Branch", *, digits: int | None = None) ->
     model = result.model
     require_scope(model, branch=isinstance(result, lf.Branch))
     if isinstance(result, lf.SteadyState):
-        digits = count("digits", DIGITS[model.dim] if digits is None else digits)
-        if digits > _MOST_DIGITS:
+        if digits is None:
+            return prove_state(result, DIGITS[model.dim], scaled=True)
+        if (digits := count("digits", digits)) > _MOST_DIGITS:
             raise ValueError(f"digits = {digits}: give at most {_MOST_DIGITS}")
-        return prove_state(result, digits)
+        return prove_state(result, digits, scaled=False)
     if digits is not None:
         raise ValueError(f"digits = {digits} is for a steady state: the proof of a branch chooses its own")
     if epsilon := result.settings.get("epsilon"):

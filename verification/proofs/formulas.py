@@ -5,12 +5,16 @@ Wherever the formula is not smooth on [a, b], the result is not finite.
 """
 
 import ast
+import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import TypeAlias
 
 from flint import arb, arb_series, ctx
+
+from linkfield.model.formula import parse
 
 Sides: TypeAlias = dict[
     tuple[ast.expr, int], int
@@ -109,9 +113,25 @@ class Formula:
                         f"{', '.join(FUNCTIONS)}"
                     )
 
-    def at(self, name: str) -> arb:
-        """The value where r is the named constant itself, so that `r < R` is decided at R."""
-        return self._evaluate([self.names[name]], 1, {}, alias=name).coefficients[0]
+    def at_cutoff(self, constants: Mapping[str, float]) -> arb:
+        """The value at r = R. Each jump takes the side that it takes in the solvers, with their `constants`.
+
+        This one value shifts all of V, so the last digit of R must not decide `r < 2/3` otherwise here.
+        """
+
+        def rounded(node: ast.expr) -> float:
+            return float(parse("potential", ast.unparse(node), ["r"], constants)(constants["R"]))
+
+        gaps: dict[tuple[ast.expr, int], float] = {}
+        for node in ast.walk(self.tree):
+            match node:
+                case ast.Compare():
+                    terms = pairwise(map(rounded, [node.left, *node.comparators]))
+                    gaps |= {(node, i): left - right for i, (left, right) in enumerate(terms)}
+                case ast.Call(func=ast.Name(id=word)) if _plain(word) in ("where", *_STEPS):
+                    gaps[node, 0] = rounded(node.args[0])
+        sides = {key: (gap >= 0) + (gap > 0) for key, gap in gaps.items() if not math.isnan(gap)}
+        return self._evaluate([self.names["R"]], 1, sides).coefficients[0]
 
     def survey(self, r: arb) -> tuple[arb, Sides | None]:
         """A ball that holds all values on the ball r, and the sides that it takes, if each is certain."""
@@ -123,11 +143,11 @@ class Formula:
         """The first Taylor coefficients in t at r + slope t, of the smooth branch with these sides."""
         return self._evaluate([r, slope], terms, dict(sides)).coefficients
 
-    def _evaluate(self, r: list[arb], terms: int, sides: Sides, alias: str = "r") -> "_Walk":
+    def _evaluate(self, r: list[arb], terms: int, sides: Sides) -> "_Walk":
         before, ctx.cap = ctx.cap, terms
         try:
             names = {name: _constant(value) for name, value in self.names.items()}
-            names["r"] = names[alias] = arb_series(r)
+            names["r"] = arb_series(r)
             walk = _Walk(names, self.numbers, sides)
             series = walk.value(self.tree)
             known = series.prec if walk.finite else 0
@@ -178,8 +198,7 @@ class _Walk:
         terms = [self.value(term) for term in (node.left, *node.comparators)]
         product = _constant(1)
         for i, op in enumerate(node.ops):
-            gap = arb(0) if terms[i] is terms[i + 1] else terms[i][0] - terms[i + 1][0]
-            product *= self._step((node, i), gap, type(op))
+            product *= self._step((node, i), terms[i][0] - terms[i + 1][0], type(op))
         return product
 
     def _call(self, node: ast.Call, word: str) -> arb_series:

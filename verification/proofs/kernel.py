@@ -19,6 +19,9 @@ _PARTS = (
 )
 _GUARD_BITS = 32
 _LOST_BITS = 1.5  # the terms of the series for the integral of J0 grow to exp(z), which is under 2^(1.5 z)
+_AUDITED_POINTS = [(i + math.sqrt(0.5)) / 256 for i in range(256)]  # of r/R: irrational, so on no jump
+_AUDITED_MODES = range(4)
+_AGREEMENT = 1e-10  # of the solvers' V with this one, relative to its size, beyond their own stated error
 
 
 class _Edge(NamedTuple):
@@ -50,6 +53,29 @@ class Kernel:
             self.rms = self._rms()
             self._jumps = sum(abs(edge.values[0]) for edge in self._edges if edge.at > 0)
             self._bends = self._bends_1d() if self.dim == 1 else self._bends_2d()
+            if model.potential is not None:
+                self._audit()
+
+    def _audit(self) -> None:
+        """Refuse a formula that means another V in floating point, or whose V_hat the solvers get wrong."""
+        model = self.model
+        share = _AGREEMENT + 100 * model.link.accuracy
+        V = model.mass * model.V([model.R * s for s in _AUDITED_POINTS])
+        pairs = []  # what is compared, the exact value, the solvers' value, and the size of such values
+        for s, value in zip(_AUDITED_POINTS, V, strict=True):
+            piece = next(piece for piece in self._pieces if s <= piece.end)
+            exact = piece.g(s - piece.centre) + within(piece.error)
+            pairs.append((f"V({model.R * s:.6g})", exact, value, abs(V).max()))
+        for k, value in zip(_AUDITED_MODES, model.mass * model.V_hat(_AUDITED_MODES), strict=True):
+            pairs.append((f"V_hat({k})", self.coefficient(k * k), value, float(self.rms)))
+        for name, exact, value, size in pairs:
+            if not exact.overlaps(arb(float(value), float(share * size))):
+                raise ValueError(
+                    f"prove does not support potential = {model.potential!r}: {name} is "
+                    f"{float(exact) / model.mass:.12g} as written, and {value / model.mass:.12g} in the "
+                    "solvers. Give a potential that does not hang on round-off, with no feature narrower "
+                    "than R/1000"
+                )
 
     def coefficient(self, square: int) -> arb:
         """V_hat of the modes with |k|² = `square`."""

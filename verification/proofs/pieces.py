@@ -60,7 +60,7 @@ class _Fit:
         self.sliver = arb(2) ** -bits
         self.R = decimal(model.R)
         self.weight = decimal(model.mass) * decimal(model.nu_f) / decimal(model.nu_d)
-        self.shift = self.formula.at("R")
+        self.shift = self.formula.at_cutoff(model.constants)
         samples = model.mass * model.V([model.R * (i + 0.5) / _SAMPLES for i in range(_SAMPLES)])
         self.tolerance = self.sliver * (float(abs(samples).max()) or 1.0)
         if not self.weight * self.shift.rad() <= self.tolerance:

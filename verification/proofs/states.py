@@ -1,6 +1,7 @@
 """The proof of one steady state ("The theorem" in docs/proofs.md)."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,6 +16,7 @@ from linkfield.verification.proofs.balls import (
     Interval,
     above,
     below,
+    decade,
     decimal,
     interval,
     require,
@@ -87,8 +89,8 @@ def contract(trial: Trial, inverse: Inverse, drift: arb, stretch: arb) -> Contra
     return Contraction(inverse, ball, 2 * inverse.beta)
 
 
-def prove_state(state: "SteadyState", digits: int) -> Proof:
-    """Polish the state until the enclosures are narrower than 10^-digits."""
+def prove_state(state: "SteadyState", digits: int, scaled: bool) -> Proof:
+    """Polish the state until the enclosures are narrower than 10^-digits, or less if `scaled` to its size."""
     model, log_density = state.model, _checked(state)
     tolerance = 10.0**-digits / _FIRST_LOSS
     for _ in range(_TRIES):
@@ -99,8 +101,11 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
             computed = _centred(computed, pins)
             guess = resized(computed, cells_for(computed, tolerance))
             trial = polish(Equation(kernel, decimal(model.D), pins), guess, tolerance)
-            proof = conclude(model, trial, computed, digits)
-        excess = float(max(high - low for low, high in (proof.Q, proof.energy))) * 10.0**digits
+            scales = model.mass / model.volume, model.mass * (model.D + float(kernel.rms))
+            units = [decade(scale) if scaled else 0 for scale in scales]
+            proof = conclude(model, trial, computed, digits, units)
+        widths = (high - low for low, high in (proof.Q, proof.energy))
+        excess = float(max(width.scaleb(digits - unit) for width, unit in zip(widths, units, strict=True)))
         if excess < 1:
             break
         tolerance = max(tolerance / (_FIRST_LOSS * excess), _FINEST)
@@ -108,8 +113,13 @@ def prove_state(state: "SteadyState", digits: int) -> Proof:
     return proof
 
 
-def conclude(model: Model, trial: Trial, computed: Balls, digits: int = 0) -> Proof:
-    """The theorem at any polynomial, however poor. `computed` is the series of the computed log f."""
+def conclude(
+    model: Model, trial: Trial, computed: Balls, digits: int = 0, units: Sequence[int] = (0, 0)
+) -> Proof:
+    """The theorem at any polynomial, however poor. `computed` is the series of the computed log f.
+
+    `units` are the powers of ten from which the digits of Q and of the energy count.
+    """
     kernel, D = trial.equation.kernel, trial.equation.D
     inverse, ball, factor = contract(trial, invert(trial), arb(0), arb(0))
     distance = factor * trial.residual
@@ -123,12 +133,18 @@ def conclude(model: Model, trial: Trial, computed: Balls, digits: int = 0) -> Pr
     require("radius < isolation", arb(radius), isolation, f"{SINGULAR}, or not be steady at all")
 
     first = trial.p.coefficient((1, 0)[: model.dim])
-    low, high = interval(2 * (abs(first) + within(distance)) * kernel.uniform, digits)
+    low, high = interval(2 * (abs(first) + within(distance)) * kernel.uniform, digits, units[0])
     per_mass = kernel.coefficient(0) / 2 + D * (trial.excess(distance) + kernel.uniform.log())
     energy = decimal(model.mass) * per_mass
     Q = max(low, Decimal(0)), high
     return Proof(
-        model, Q, interval(energy, digits), radius, isolation, inverse.negative == 0, inverse.negative
+        model,
+        Q,
+        interval(energy, digits, units[1]),
+        radius,
+        isolation,
+        inverse.negative == 0,
+        inverse.negative,
     )
 
 

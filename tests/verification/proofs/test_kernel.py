@@ -98,10 +98,41 @@ def test_no_bound_comes_from_where_a_formula_is_not_smooth(text):
     [
         ("log(r)", "no bound near r = 0"),
         ("j0(r)", "does not support j0"),
-        ("r < 3*R/3", "value at r = R"),
+        ("sqrt(R - r)", "value at r = R"),
         ("abs(r - r)", "cannot be located"),
     ],
 )
 def test_a_formula_without_bounds_is_refused(potential, cause):
     with pytest.raises(ValueError, match=cause):
         Kernel(lf.Model(R=0.7, potential=potential), 32)
+
+
+@pytest.mark.parametrize(
+    ("R", "potential", "depth"),
+    [
+        (0.7, "-(r < 0.7)", 1),
+        (2 / 3, "-(r < 2/3)", 1),
+        (1 / 3, "where(0 <= r < L/9, -1, 0)", 1),
+        (0.3, "-(r < 0.1 + 0.2)", 0),  # the sum is above R
+        (0.7, "-heaviside(0.7 - r)", 0.5),
+        (2 / 3, "sign(r - 2/3)", 1),
+    ],
+)
+def test_a_jump_at_R_is_read_as_the_solvers_read_it(R, potential, depth):
+    """V is -depth within R, so its mean is -depth R/L."""
+    found = Kernel(lf.Model(R=R, potential=potential), 64).coefficient(0)
+    assert found.overlaps(arb(-depth * R / 3, 1e-15))
+    assert found.rad() < 1e-15
+
+
+@pytest.mark.parametrize(
+    ("potential", "cause"),
+    [
+        ("r^2 + (R < 2/3)*cos(48*pi*r)*sin(1.5*pi*r)^8", r"V\(.*\) is .* as written"),  # in no low mode
+        ("r^2 + 1e16*(0.1 + 0.2 - 0.3)*r", r"V\(.*\) is .* as written"),
+        ("r^2 - 1000*(abs(r - 0.4001) < 1e-7)", r"V_hat\(0\) is .* in the solvers"),
+    ],
+)
+def test_a_formula_that_the_solvers_read_otherwise_is_refused(potential, cause):
+    with pytest.raises(ValueError, match=cause):
+        Kernel(lf.Model(R=2 / 3, potential=potential), 64)

@@ -237,3 +237,20 @@ def test_the_stored_bounds_are_for_exactly_their_models():
         assert stored.lookup(lf.Model(D=0.035).replace(**change)) == []
     script = "import sys, linkfield.verification.proofs.stored; sys.exit('flint' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_a_square_well_is_unstable_however_its_edge_is_typed():
+    """Mode k of the uniform state grows where sin(π k R/L)/(π k) > D, and each has a sine and a cosine."""
+    k = np.arange(1, 100)
+    for R, edge in [(2 / 3, "2/3"), (0.7, "0.7")]:
+        proof = prove(lf.steady_state(lf.Model(R=R, D=0.05, potential=f"-(r < {edge})"), "1"))
+        assert proof.index == 2 * np.count_nonzero(np.sin(np.pi * k * R / 3) / (np.pi * k) > 0.05) > 0
+
+
+def test_small_values_keep_their_digits(units):
+    model = lf.Model()
+    expected, found = (prove(lf.steady_state(one)) for one in (model, units.model(model)))
+    assert float(found.Q[0]) == pytest.approx(float(expected.Q[0]) * units.density(model), rel=1e-13, abs=0)
+    for low, high in (found.Q, found.energy):
+        assert (high - low) / abs(low) < 1e-18  # 22 places, counted from 1000 times the scale at most
+    assert found.stable
