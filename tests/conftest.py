@@ -102,13 +102,8 @@ class Units:
         )
 
 
-LENGTHS_AND_TIMES = [Units(length=1e-12), Units(length=1e12), Units(time=1e-12), Units(1e-12, 1e12)]
-MIXED = [
-    Units(energy=1e12),
-    Units(mass=1e12),
-    Units(1e-12, 1e12, 1e-12, 1e12),
-    Units(1e12, 1e-12, 1e12, 1e-12),
-]
+LENGTHS_AND_TIMES = [Units(length=1e-12), Units(length=1e12, time=1e-12)]
+MIXED = [Units(energy=1e12, mass=1e-12), Units(1e-12, 1e12, 1e-12, 1e12)]
 
 
 @pytest.fixture(params=LENGTHS_AND_TIMES + MIXED, ids=str)

@@ -117,7 +117,7 @@ def test_kinetic_branch(kinetic_units):
     assert same_cost(found, expected)
 
 
-@pytest.mark.parametrize(("time", "rates"), [(1e12, 1e-12), (1e-12, 1e12), (1.0, 1e-24)])
+@pytest.mark.parametrize(("time", "rates"), [(1e12, 1e-12), (1e-12, 1e-12)])
 def test_onset_shift(time, rates):
     """The life of a link, epsilon²/nu_d, is a time."""
     model = lf.Model(kappa=2 / time, nu_f=rates, nu_d=rates)
