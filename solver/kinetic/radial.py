@@ -21,7 +21,7 @@ from linkfield.errors import ConvergenceError
 from linkfield.kinetic.banded import Banded
 from linkfield.kinetic.closures import Closure
 from linkfield.kinetic.force import link_force
-from linkfield.model import Model, piecewise
+from linkfield.model import Model, polynomials
 from linkfield.model.potential import Array
 
 Indices: TypeAlias = NDArray[np.intp]
@@ -45,7 +45,7 @@ class _Shapes(NamedTuple):
 
 @cache
 def _shapes(degree: int) -> _Shapes:
-    nodes, weights = piecewise.gauss(degree + _SPARE_NODES)
+    nodes, weights = polynomials.gauss(degree + _SPARE_NODES)
     bubble_slopes = (2 * np.arange(2, degree + 1) - 1) * legendre.legvander(nodes, degree)[:, 1:-1]
     half = np.full(len(nodes), 0.5)
     return _Shapes(nodes, weights, _basis(nodes, degree), np.column_stack([-half, bubble_slopes, half]))

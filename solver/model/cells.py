@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkfield.model.parameters import Model
-from linkfield.model.piecewise import Array, gauss
+from linkfield.model.polynomials import Array, gauss
 
 _NEAR = 12  # cells from the origin; beyond, the short rule is exact to 1e-12 even for a singular V
 _SHORT_RULE = gauss(4)

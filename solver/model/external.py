@@ -6,7 +6,7 @@ import numpy as np
 
 from linkfield.model import formula
 from linkfield.model.given import Function, function_of
-from linkfield.model.piecewise import Array, gauss
+from linkfield.model.polynomials import Array, gauss
 
 _PROBES = gauss(12)[0]  # where W is tried, in units of L: off the centre and the sides, where poles may lie
 _SEAM = 1e-4  # the jump across a periodic side, relative to the range of W, that a rounded L may explain

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from linkfield.model import formula
-from linkfield.model.piecewise import Array
+from linkfield.model.polynomials import Array
 
 Function: TypeAlias = Callable[..., Any]  # a user's: it may take and return anything like an array
 

@@ -7,18 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy import special
 
-Array = NDArray[np.float64]
-
-
-def gauss(n: int) -> tuple[Array, Array]:
-    """The Gauss-Legendre rule. NumPy's own weights are several times less accurate."""
-    x = legendre.leggauss(n)[0]
-    below, at = legendre.legvander(x, n).T[-2:]
-    return x, 2 * (1 - x) * (1 + x) / (n * (below - x * at)) ** 2
-
+from linkfield.model.polynomials import Array, gauss
 
 NODES = gauss(32)[0]
 TO_SERIES = np.linalg.inv(legendre.legvander(NODES, 31)).T  # values at NODES -> Legendre coefficients

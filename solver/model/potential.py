@@ -12,10 +12,11 @@ from scipy import special
 
 from linkfield.model import formula, piecewise
 from linkfield.model.given import Function
+from linkfield.model.polynomials import gauss
 
 Array = NDArray[np.float64]
 
-_NODES, _WEIGHTS = piecewise.gauss(24)
+_NODES, _WEIGHTS = gauss(24)
 _BLOCK = 12  # the stretch of qR on which one polynomial holds the transform to round-off
 
 

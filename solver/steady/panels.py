@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linkfield.errors import ConvergenceError
-from linkfield.model import Model
+from linkfield.model import Model, galerkin
+from linkfield.model.polynomials import evaluate, lagrange, rule, to_last_terms, to_series
 from linkfield.model.potential import Array
-from linkfield.steady import galerkin
-from linkfield.steady.polynomials import evaluate, lagrange, rule, to_last_terms, to_series
 from linkfield.steady.space import TOO_SHARP, Space, is_even, round_size, scatter
 
 _FIRST_PANELS = (4, 32)  # the least and the most on half a line, at the start

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linkfield.model import Model, grid
+from linkfield.model import Model, grid, polynomials
 from linkfield.model.interpolation import Series
 from linkfield.model.potential import Array
-from linkfield.steady import polynomials
 from linkfield.steady.gibbs import log_density
 from linkfield.steady.transforms import resample
 

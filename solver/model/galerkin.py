@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkfield.model import Model, piecewise
+from linkfield.model.polynomials import gauss, lagrange, local, rule
 from linkfield.model.potential import Array
-from linkfield.steady.polynomials import gauss, lagrange, local, rule
 
 ORDER = 16  # the nodes of a panel on a line
 _EXACT = 2 * ORDER  # the nodes that hold a correlation, and one smooth piece of V

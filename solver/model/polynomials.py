@@ -4,11 +4,17 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import legendre
+from numpy.typing import NDArray
 
-from linkfield.model import piecewise
-from linkfield.model.potential import Array
+Array = NDArray[np.float64]
 
-gauss = lru_cache(maxsize=32)(piecewise.gauss)
+
+@lru_cache(maxsize=32)
+def gauss(n: int) -> tuple[Array, Array]:
+    """The Gauss-Legendre rule. NumPy's own weights are several times less accurate."""
+    x = legendre.leggauss(n)[0]
+    below, at = legendre.legvander(x, n).T[-2:]
+    return x, 2 * (1 - x) * (1 + x) / (n * (below - x * at)) ** 2
 
 
 def rule(low: Array | float, high: Array | float, order: int) -> tuple[Array, Array]:
