@@ -5,6 +5,7 @@
 
 import argparse
 import contextlib
+import itertools
 import math
 import multiprocessing
 import os
@@ -16,7 +17,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from hypothesis import Phase, given, settings, strategies as st
+from hypothesis import Phase, assume, given, settings, strategies as st
 
 from linkfield.cli import COMMANDS, arguments, main
 
@@ -38,8 +39,14 @@ QUICK = {
 }
 AWKWARD = ["0", "-1", "nan", "inf", "1e200", "1e-200", "1e18", "1e-18", "1e40", "1e-40", "2.5", "9" * 400]
 VALUES = st.sampled_from(AWKWARD) | st.floats().map(repr) | st.integers().map(str)
-WORK_SECONDS = 1  # a call that takes longer may be a long job, and gets Ctrl-C
-STOP_SECONDS = 60  # it must then stop, though it may be compiling on a busy machine
+# With these, a branch runs down through so many decades of D that it takes minutes at the least.
+LONG_BRANCHES = {
+    **dict.fromkeys(["--kappa", "--nu-f", "--mass"], ("1e18", "1e40")),
+    "--nu-d": ("1e-18", "1e-40"),
+    "--D-min": ("1e-18", "1e-40", "1e-200"),
+}
+UNFINISHED = "it had not ended when it got Ctrl-C"
+STOP_SECONDS = 60  # for a call to obey Ctrl-C, though it may be compiling on a busy machine
 MEMORY = 2**31  # beyond what the process already maps
 
 
@@ -69,10 +76,12 @@ def test_a_formula_is_a_number(text, value):
     assert arguments.real(text) == value
 
 
-def _capped(words, log):
+def _capped(words, log, seconds):
     mapped = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[0]) * resource.getpagesize()
     resource.setrlimit(resource.RLIMIT_AS, (mapped + MEMORY, mapped + MEMORY))
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGPROF, lambda *_: signal.raise_signal(signal.SIGINT))
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     warnings.resetwarnings()
     warnings.simplefilter("error", RuntimeWarning)  # an overflow means a number that was not checked
     with (
@@ -89,21 +98,18 @@ def _capped(words, log):
     os._exit(status)
 
 
-def fault(command, flag, value):
-    """What is wrong with the outcome of one call, or None."""
+def fault(command, flag, value, seconds):
+    """What is wrong with the outcome of one call, or None. It gets Ctrl-C after so much processor time."""
     words = [*QUICK[command].split(), f"{flag}={value}"]
-    child = multiprocessing.get_context("fork").Process(target=_capped, args=(words, "log.txt"))
+    child = multiprocessing.get_context("fork").Process(target=_capped, args=(words, "log.txt", seconds))
     child.start()
-    child.join(WORK_SECONDS)
-    if child.is_alive():
-        os.kill(child.pid, signal.SIGINT)
-        child.join(STOP_SECONDS)
-        child.kill()
-        child.join()
+    child.join(4 * seconds + STOP_SECONDS)  # it may have a quarter of a core
+    child.kill()
+    child.join()
     log = Path("log.txt").read_text(encoding="utf-8")
-    if child.exitcode not in (0, 1, 2, 130, -signal.SIGINT) or "Traceback" in log:
+    if child.exitcode not in (0, 1, 2, 130) or "Traceback" in log:
         return f"{' '.join(words)[:200]}: exit {child.exitcode}\n{log[-700:]}"
-    return None
+    return UNFINISHED if child.exitcode == 130 else None
 
 
 @pytest.fixture(scope="module")
@@ -129,14 +135,28 @@ def test_random_values(warm, examples):
     @settings(max_examples=examples, deadline=None, derandomize=True, database=None, phases=[Phase.generate])
     @given(CALLS)
     def search(call):
-        assert fault(*call) is None
+        found = fault(*call, seconds=1)
+        assume(found != UNFINISHED)  # a random value may ask for any amount of work, so another is drawn
+        assert found is None
 
     search()
+
+
+@on_linux
+@pytest.mark.heavy
+def test_a_call_that_does_not_end_is_no_pass(warm):
+    assert fault("simulate", "--t-end", "1e9", seconds=0.1) == UNFINISHED
 
 
 @on_linux
 @pytest.mark.study
 @pytest.mark.parametrize("command", QUICK)
 def test_awkward_values(warm, command):
-    faults = [fault(command, flag, value) for flag in numeric_flags(command) for value in AWKWARD]
-    assert not any(faults), "\n".join(filter(None, faults))
+    """Every call must end by itself, but for the long branches, which must obey Ctrl-C."""
+    faults = []
+    for flag, value in itertools.product(numeric_flags(command), AWKWARD):
+        is_long = command == "branch" and value in LONG_BRANCHES.get(flag, ())
+        found = fault(command, flag, value, seconds=1 if is_long else 120)
+        if found != (UNFINISHED if is_long else None):
+            faults.append(f"{flag}={value}: {found}")
+    assert not faults, "\n".join(faults)
