@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
@@ -47,3 +49,19 @@ def same_files():
         return all(lf.load(path).to_xarray().identical(lf.load(first).to_xarray()) for path in others)
 
     return same
+
+
+@pytest.fixture(params=[0.98, 1.02], ids=["below", "above"])
+def side(request):
+    """A factor that puts a value just below a threshold, and then just above it."""
+    return request.param
+
+
+@pytest.fixture
+def refused_if():
+    """A context that must raise this error if the condition holds, and must raise nothing otherwise."""
+
+    def expect(condition, match, error=ValueError):
+        return pytest.raises(error, match=match) if condition else nullcontext()
+
+    return expect

@@ -220,10 +220,16 @@ def test_models_outside_the_theorem_are_refused_by_name(change, name):
         prove(dataclasses.replace(lf.steady_state(lf.Model(), "1"), model=lf.Model(**change)))
 
 
-@pytest.mark.parametrize("digits", [0, 1.5, 1000])
+@pytest.mark.parametrize("digits", [0, 1.5, 201])
 def test_bad_digits(digits):
     with pytest.raises(ValueError, match="digits"):
         prove(lf.steady_state(lf.Model(), "1"), digits=digits)
+
+
+@pytest.mark.parametrize("digits", [1, 200])
+def test_the_fewest_and_the_most_digits(digits):
+    low, high = prove(lf.steady_state(lf.Model(kappa=0, L=0.5, R=0.5), "1"), digits=digits).energy
+    assert low <= 0 <= high < low + Decimal(10) ** -digits  # the entropy of f = 1
 
 
 def test_only_steady_states_and_branches():
