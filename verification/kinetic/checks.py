@@ -180,7 +180,9 @@ def properties() -> list[Check]:
     def decades(low: int, high: int) -> st.SearchStrategy[float]:
         return st.floats(low, high).map(lambda power: 10.0**power)
 
-    box = {"L": st.just(2.0), "R": st.floats(0.2, 2.0), "ell": st.floats(0.01, 1), "D": decades(-2, 0)}
+    # L and kappa set the units of length and time.
+    ell = st.just(0.0) | st.floats(0.01, 3)
+    box = {"L": st.just(2.0), "R": st.floats(0.02, 2.0), "ell": ell, "D": decades(-3, 1)}
     cell = st.one_of(st.just(0.0), st.floats(1e-3, 1))
     limits = {
         "change of mass": (1e-12, "round-off, over hundreds of steps"),
@@ -194,7 +196,7 @@ def properties() -> list[Check]:
         _defects,
         limits,
         examples=15,
-        model=st.builds(Model, **box, nu_f=decades(-1, 1), nu_d=st.floats(0.5, 2)),
+        model=st.builds(Model, **box, nu_f=decades(-1, 1), nu_d=decades(-1, 1)),
         epsilon=decades(-5, 1),
         shape=st.lists(cell, min_size=2, max_size=24).filter(any),
         links=st.sampled_from([None, 0.0, 0.7]),

@@ -77,7 +77,8 @@ def extended(draw: st.DrawFn, model: Model, boundary: str, terms: tuple[str, ...
         mass = draw(powers(-2, 2))
         model = model.replace(mass=mass, kappa=model.kappa / mass)
     if "m" in terms:
-        m = draw(st.sampled_from([1, 2, 3, 1.5, 1.125, 4.5]))
+        m = draw(st.sampled_from([1, 2, 3, 1.5, 1.125, 4.5, 1.01, 7, 12, 40]))
+        m = min(m, 1 + 12 // max(abs(math.log10(model.mass / model.volume)), 0.1))  # so that D stays in range
         model = model.replace(m=m, D=float(f"{size / (model.mass / model.volume) ** (m - 1):.2g}"))
     if "D=0" in terms and draw(st.sampled_from([False, False, True])):
         model = model.replace(D=0.0)

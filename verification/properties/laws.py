@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from hypothesis import strategies as st
+from hypothesis import assume, strategies as st
 from scipy import special
 
 from linkfield.model import Model
@@ -75,6 +75,7 @@ def scaling(steps: Steps, kernel: Kernel, case: Case, length: float, time: float
     old = case.model
     weight = 1.0 if old.mass == 1 else rates  # a stepper that takes no mass is not given one
     thicken = weight * length**-old.dim
+    assume(abs((old.m - 1) * np.log10(thicken)) < 15)  # or D could leave the range that a model takes
     energy_unit = length**2 / time
     new = old.replace(
         L=length * old.L,

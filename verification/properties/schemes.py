@@ -80,9 +80,10 @@ def search(
         length = 3
         steppings = ["undivided"]
     elif compared and general:
-        # The upwind flux has kinks, at which round-off can change where an iterative solve stops.
+        # The upwind flux has kinks, at which round-off can change where an iterative solve stops, or
+        # which step is rejected. The two runs then differ by their errors in time, of up to 200 rtol.
         length = 3
-        rtols = [1e-11]
+        rtols = [1e-12]
     elif compared and dim == 2 and (laws == ["reduction"] or not _needs_smooth(scheme)):
         # An iterative solve stops at a fraction of rtol. Its preconditioner differs between 1D and 2D, and
         # multigrid has no symmetry.

@@ -35,6 +35,7 @@ def tasks() -> dict[str, Task]:
         "springs at a wall": confined.springs,
         "clipped parabola, m = 1.5": partial(vacuum.parabola, 1, 1.5, bound=1e-12, bound_L1=1e-12),
         "clipped parabola, m = 3": partial(vacuum.parabola, 1, 3.0, bound=1e-5, bound_L1=1e-10),
+        "clipped parabola, m = 8": partial(vacuum.parabola, 1, 8.0, bound=0.1, bound_L1=1e-7),
         "clipped parabola, 2D": partial(vacuum.parabola, 2, 2.0, bound=2e-3, bound_L1=3e-3),
         "clipped cosine": vacuum.clipped_cosine,
         "semicircle": vacuum.semicircle,

@@ -190,10 +190,10 @@ def properties(dim: int) -> list[Check]:
         limits,
         examples=15 if dim == 1 else 3,
         L=strategies.floats(0.2, 20),
-        reach=strategies.floats(0.2 if dim == 1 else 0.75, 1),
+        reach=strategies.floats(0.05 if dim == 1 else 0.75, 1),
         alpha=strategies.integers(0, 640).map(lambda n: n / 1000),
         kappa=strategies.floats(0.1, 10),
-        depth=strategies.floats(0.25 if dim == 1 else 0.6, 1.3),
+        depth=strategies.floats(0.05 if dim == 1 else 0.6, 1.3),
         shift=strategies.floats(0, 1),
     )
     return [replace(check, name=f"{dim}D: {check.name}") for check in found]

@@ -21,6 +21,7 @@ def tasks() -> dict[str, Task]:
         **{f"properties of the onset, {dim}D": partial(against_solver.onset, dim) for dim in (1, 2)},
         "nonlinear diffusion, derived": general.identities,
         "nonlinear diffusion, solved": general.against_solver,
+        "properties of nonlinear diffusion": general.any_exponent,
         "landmarks": against_solver.landmarks,
         **{
             f"saturation, {name}": partial(against_solver.saturation, name)

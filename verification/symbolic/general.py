@@ -2,10 +2,12 @@
 
 import numpy as np
 import sympy as sp
+from hypothesis import strategies as st
 
 import linkfield as lf
 from linkfield.model import Model
 from linkfield.verification.exact import interaction
+from linkfield.verification.suite.falsify import for_all_of
 from linkfield.verification.suite.verdicts import Check, close, holds
 from linkfield.verification.symbolic.against_paper import vanish
 from linkfield.verification.symbolic.expansion import D_m, criteria, m, mass, mode, normal_form
@@ -15,6 +17,7 @@ _DISTANCE = 1e-6  # from the threshold, relative to it
 _MODELS = [
     Model(L=2.0, R=1.5, ell=0.6, kappa=3.0, m=1.4, mass=2.5),
     Model(L=2.0, R=1.5, ell=0.6, kappa=3.0, m=3.0, mass=0.7),
+    Model(L=2.0, R=1.5, ell=0.6, kappa=3.0, m=7.0, mass=5.0),
     Model(dim=2, L=2.0, R=2.0, ell=1.24, m=1.7, mass=3.0),
     Model(dim=2, L=2.0, R=2.0, ell=0.6, m=1.0, mass=0.3),
     Model(dim=2, L=2.0, R=2.0, ell=0.6, m=2.5, mass=9.0),
@@ -70,6 +73,30 @@ def against_solver() -> list[Check]:
         ]
         checks.append(_by_a_steady_state(name, model, start))
     return checks
+
+
+def _linear_errors(exponent: float, density: float) -> dict[str, float]:
+    """Oscillators on the circle, whose first mode has V_hat = -1/2, beside a slope of f^m from SymPy."""
+    uniform = density ** min(1, 50 / exponent)  # so that f^m is a float
+    model = Model(L=np.pi, R=np.pi, potential="-cos(r)", D=0.3, m=exponent, mass=2 * np.pi * uniform)
+    f = sp.Symbol("f")
+    slope = float(sp.diff(f**m, f).subs({f: uniform, m: exponent}))
+    attraction, diffusion = model.mass / 2, model.D * slope
+    return {
+        "any m: growth rate": abs(model.growth_rate(1) - attraction + diffusion) / (attraction + diffusion),
+        "any m: D_c": abs((lf.onset(model).D_c or 0) * slope / attraction - 1),
+    }
+
+
+def any_exponent() -> list[Check]:
+    bound = (1e-12, "round-off, which the power multiplies by m")
+    return for_all_of(
+        _linear_errors,
+        dict.fromkeys(["any m: growth rate", "any m: D_c"], bound),
+        examples=30,
+        exponent=st.integers(0, 300).map(lambda n: 10 ** (n / 100)),
+        density=st.integers(-200, 200).map(lambda n: 10 ** (n / 100)),
+    )
 
 
 def _by_a_steady_state(name: str, model: Model, start: lf.Onset) -> Check:
