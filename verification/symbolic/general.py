@@ -82,8 +82,9 @@ def _linear_errors(exponent: float, density: float) -> dict[str, float]:
     f = sp.Symbol("f")
     slope = float(sp.diff(f**m, f).subs({f: uniform, m: exponent}))
     attraction, diffusion = model.mass / 2, model.D * slope
+    rate = float(model.growth_rate(1))
     return {
-        "any m: growth rate": abs(model.growth_rate(1) - attraction + diffusion) / (attraction + diffusion),
+        "any m: growth rate": abs(rate - attraction + diffusion) / (attraction + diffusion),
         "any m: D_c": abs((lf.onset(model).D_c or 0) * slope / attraction - 1),
     }
 

@@ -119,7 +119,9 @@ def test_a_released_file_after_a_spreadsheet(name):
     stored = Path(__file__).parents[2] / "data" / "format-1" / f"{name}.csv"
     shutil.copy(stored, "table.csv")
     resave("table.csv", added, ";")
-    xarray.testing.assert_allclose(lf.load("table.csv").to_xarray(), lf.load(stored).to_xarray(), rtol=1e-14, atol=0)
+    xarray.testing.assert_allclose(
+        lf.load("table.csv").to_xarray(), lf.load(stored).to_xarray(), rtol=1e-14, atol=0
+    )
 
 
 def upside_down(path):
