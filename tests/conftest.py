@@ -1,4 +1,5 @@
 import re
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -115,3 +116,19 @@ def units(request):
 @pytest.fixture(params=LENGTHS_AND_TIMES, ids=str)
 def kinetic_units(request):
     return request.param
+
+
+@pytest.fixture(params=[0.98, 1.02], ids=["below", "above"])
+def side(request):
+    """A factor that puts a value just below a threshold, and then just above it."""
+    return request.param
+
+
+@pytest.fixture
+def refused_if():
+    """A context that must raise this error if the condition holds, and must raise nothing otherwise."""
+
+    def expect(condition, match, error=ValueError):
+        return pytest.raises(error, match=match) if condition else nullcontext()
+
+    return expect
