@@ -22,7 +22,11 @@ class StepLimitError(ConvergenceError):
     """A run has taken `max_steps` steps."""
 
 
-class CollapseError(ConvergenceError):
+class BreakdownError(ConvergenceError):
+    """The solution itself comes to an end, so no other method would get further."""
+
+
+class CollapseError(BreakdownError):
     """The density of a run gathers on a point."""
 
 

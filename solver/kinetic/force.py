@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import optimize
 
-from linkfield.model import Model, piecewise
-from linkfield.model.potential import Array
+from linkfield.model import Model
+from linkfield.model.potential import Array, resolved
 
 _SLIVER = 1e-9  # the relative width across which a change of U counts as a jump
 _JUMP = 1e-6  # if it is more than this share of U's range
@@ -36,7 +36,7 @@ def link_force(model: Model) -> Force:
 def _fitted(model: Model) -> Force:
     longest = model.L * math.sqrt(model.dim)
     try:
-        pieces = piecewise.fit(model.link.U, 0.0, longest, model.dim)
+        pieces = resolved(model.link, 0.0, longest, model.dim)
     except ArithmeticError as error:
         raise ValueError(
             f"potential = {model.potential!r} {error}. Links stretch, so it must be finite up to "

@@ -13,18 +13,18 @@ from linkfield.macro import bdf
 from linkfield.macro.measures import COLUMNS, measure
 from linkfield.macro.periodic import total
 from linkfield.macro.stepping import StepControl
-from linkfield.model import Model, grid
-from linkfield.model.given import Function, in_axis_order
+from linkfield.model import Model, grid, sampling
+from linkfield.model.given import Function, in_axis_order, is_function
+from linkfield.model.inputs import Inputs
 from linkfield.model.potential import Array
+from linkfield.model.source import Source
 from linkfield.runs.control import Control, drive
 from linkfield.runs.results import Recorder
 
 CONTROL = StepControl(shrink=0.2, grow=1.5, safety=0.85)  # BDF3 is stable only up to a growth of 1.618
 _ARRAYS = {"mean": 24, "pair": 31}  # of cells² numbers each, that a run holds at its peak
 _ASYMMETRY = 1e-9  # relative; more than this is no round-off
-_NO_LINKS = (
-    1e-100  # the share of its peak that h may hold in an empty cell, after underflow in an earlier run
-)
+_NO_LINKS = 1e-100  # of its peak: what h may hold in an empty cell, after underflow in an earlier run
 _DRAINED = 100  # times rtol: the limiter moves less than this share of the links unless a source drains them
 _WORK = 1_000_000  # the cells² that one call of `advance` steps through, in about 0.1 s
 _OVERHEAD = 50  # Python's share of a step, in cells
@@ -85,7 +85,10 @@ def evolve_kinetic(
 
     f = grid.density(model, cells, initial)
     h = None if links is None else _given_links(model, f, links)
-    sources = _sources(model, cells, source, link_source)
+    inputs = Inputs(model, initial if is_function(initial) else None, source, t_end)
+    plane = model.replace(dim=2, potential=None)  # of the two ends of a link
+    pairs = Inputs(plane, links if is_function(links) else None, link_source, t_end, ("links", "link_source"))
+    sources = Sources(inputs.on_grid(cells, rtol), _link_source(pairs, cells, rtol))
     settings = {
         "epsilon": epsilon,
         "cells": cells,
@@ -93,14 +96,21 @@ def evolve_kinetic(
         "rtol": rtol,
         "initial": _described(initial, f),
         "links": _described(links, h),
-        "source": _described(source, sources.density and sources.density(t_end / 3)),
-        "link_source": _described(link_source, sources.links and sources.links(t_end / 3)),
+        "source": inputs.name_of_source(cells),
+        "link_source": _described(link_source, sources.links.values(t_end / 3) if sources.links else None),
     }
     if closure != "mean":  # a run with the paper's closure stays in format 1
         settings["closure"] = closure
     stepper = Stepper(model, link_model, f, h, sources, rtol)
     result = drive(_Run(model, settings, stepper, max_steps), **control)
-    grid.warn_if_coarse(result.density)
+    sampling.warn(
+        cells,
+        lambda: grid.coarseness(model, result.density),
+        lambda: sampling.of_initial(inputs, cells, t_end) if is_function(initial) else None,
+        lambda: sampling.of_source(inputs, cells),
+        lambda: sampling.of_initial(pairs, cells, t_end, scaled=False) if is_function(links) else None,
+        lambda: sampling.of_source(pairs, cells),
+    )
     if t_end:
         stepper.drift.warn_if_smeared(result.link_density, link_model.life)
     return result
@@ -119,15 +129,11 @@ def _symmetric(name: str, h: Array) -> Array:
     return (h + h.T) / 2
 
 
-def _sources(
-    model: Model, cells: int, source: Function | str | None, link_source: Function | str | None
-) -> Sources:
-    density = None if source is None else grid.source(model, cells, source)
-    if link_source is None:
-        return Sources(density, None)
-    function = grid.as_function("link_source", link_source, model, "y", "t")
-    x = grid.centres(model, cells)
-    return Sources(density, lambda t: _symmetric("link_source", function(x[:, None], x, t)))
+def _link_source(pairs: Inputs, cells: int, rtol: float) -> Source | None:
+    if source := pairs.on_grid(cells, rtol):
+        values = source.values
+        source.values = lambda t: _symmetric("link_source", values(t))
+    return source
 
 
 def _given_links(model: Model, f: Array, links: grid.Density) -> Array:
@@ -182,6 +188,9 @@ class _Run:
         self.done = self.t >= self.t_end
 
     def _try_step(self, end: float) -> None:
+        for source in filter(None, self.stepper.sources):
+            source.enter(self.t)
+            end = min(end, source.next_mark(self.t))
         left = end - self.t
         dt = CONTROL.towards(self.dt, left)
         if self.counts.steps >= self.max_steps or self.t + self.dt == self.t:

@@ -11,7 +11,6 @@ Nothing is split, so a step far longer than ε² keeps the departure of order ε
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,17 +22,19 @@ from linkfield.macro import bdf
 from linkfield.macro.periodic import total
 from linkfield.model import Model
 from linkfield.model.potential import Array
+from linkfield.model.source import Source
 
 ORDER = 3
 _FEW_LINKS = 1e-6  # errors in h are relative to its sum, or to this share of its first sum if that is more
+_FORCED = 1e-4  # of f: the least ripple that errors are held against, since a source may jump on a flat f
 _ROUND_OFF = 1e-14  # of f, below which a ripple cannot be followed
 
 
 class Sources(NamedTuple):
     """What is added to df/dt and to dh/dt, as functions of time."""
 
-    density: Callable[[float], Array] | None
-    links: Callable[[float], Array] | None
+    density: Source | None
+    links: Source | None
 
 
 class Fields(NamedTuple):
@@ -102,6 +103,8 @@ class Stepper:
         new.jumps[:] = self.drift.jumps(new.f, new.h)
         f_error = share * np.abs(new.f - guess.f).max() + self._drift_error(gamma, known.f, new)
         ripple = np.ptp(new.f) / 2 + _ROUND_OFF * new.f.max() / self.rtol  # what is not uniform in f
+        if self.sources.density:
+            ripple += _FORCED * new.f.max()
         return Attempt(float(np.maximum(f_error / ripple, h_error + limited) / self.rtol), float(limited))
 
     def _solve(self, gamma: float, guess: Fields, known: Fields, new: Fields) -> None:

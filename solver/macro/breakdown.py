@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from linkfield.errors import CollapseError, ConvergenceError
+from linkfield.errors import BreakdownError, CollapseError, ConvergenceError
 from linkfield.macro.scheme import Problem
 from linkfield.macro.spectral.resolution import TooCoarseError
-from linkfield.model import Model, grid
+from linkfield.model import Model, grid, sampling
 from linkfield.model.potential import Array
 
 # A peak is a spike once one cell has this share of the mass in its line, within grid.PEAK_REACH cells.
@@ -51,6 +51,21 @@ def cause_of_collapse(model: Model) -> str | None:
     return None
 
 
+def collapse(t: float, place: str, cause: str) -> CollapseError:
+    return CollapseError(
+        f"the density collapses at t = {t:.6g}: its peak{place} has narrowed to the scale of the grid, and "
+        f"{cause}. Give an earlier t_end. "
+        "More cells follow the collapse further, or show that the peak is only narrow"
+    )
+
+
+def drained(t: float, place: str) -> BreakdownError:
+    return BreakdownError(
+        f"the source drains the density to zero at t = {t:.6g}{place}, "
+        "and would make it negative. Give an earlier t_end, or a source that takes only what is there"
+    )
+
+
 class Watch:
     """Looks at each new density for a breakdown, and raises ConvergenceError with its name."""
 
@@ -77,11 +92,7 @@ class Watch:
     def _refuse_spike(self, t: float, f: Array) -> None:
         model = self.problem.model
         if grid.peak_share(f, model.walls) > (_SPIKE if model.D else _POINT_MASS):
-            raise CollapseError(
-                f"the density collapses at t = {t:.6g}: its peak{self._place(f, f.argmax())} has narrowed to "
-                f"the scale of the grid, and {self.cause}. Give an earlier t_end. "
-                "More cells follow the collapse further, or show that the peak is only narrow"
-            )
+            raise collapse(t, self._place(f, f.argmax()), str(self.cause))
 
     def _refuse_drained(self, t: float, f: Array, share: float) -> None:
         dry = share * self.first_mean
@@ -89,17 +100,12 @@ class Watch:
             return
         source = self.problem.source(t)
         drain = -source / (abs(source).max() or 1.0)
-        drained = (drain > _DRY) & (f <= dry * drain)
-        if drained.any():
-            cell = np.where(drained, drain, 0.0).argmax()
-            raise ConvergenceError(
-                f"the source drains the density to zero at t = {t:.6g}{self._place(f, cell)}, "
-                "and would make it negative. Give an earlier t_end, or a source that takes only what is there"
-            ) from None
+        empty = (drain > _DRY) & (f <= dry * drain)
+        if empty.any():
+            raise drained(t, self._place(f, np.where(empty, drain, 0.0).argmax())) from None
 
     def _place(self, f: Array, cell: np.intp) -> str:
         if f.ndim < self.problem.model.dim:  # a ridge, solved on a line
             return ""
         x = grid.centres(self.problem.model, len(f))
-        indices = np.unravel_index(cell, f.shape)
-        return " near " + ", ".join(f"{name} = {x[i]:.4g}" for name, i in zip("xy", indices, strict=False))
+        return sampling.place([x[i] for i in np.unravel_index(cell, f.shape)])

@@ -11,12 +11,20 @@ from linkfield.errors import ConvergenceError, StepLimitError
 from linkfield.macro.breakdown import Watch
 from linkfield.macro.equation import discretise, set_potential
 from linkfield.macro.evolution import Evolution
-from linkfield.macro.measures import COLUMNS, ENERGY, XI_STAR, Q, describe
+from linkfield.macro.implicit import Implicit
+from linkfield.macro.measures import COLUMNS, ENERGY, MASS, XI_STAR, Q, describe
 from linkfield.macro.scheme import Problem, Proposal, Scheme
+from linkfield.macro.spectral import Spectral
+from linkfield.macro.stops import STEADY_TOL, default_tolerance
+from linkfield.macro.trace import Trace
+from linkfield.macro.upwind import Upwind
 from linkfield.model import grid
+from linkfield.model.inputs import Inputs
 from linkfield.model.potential import Array
 from linkfield.runs.results import Recorder
-from linkfield.steady.stability import verdict
+from linkfield.steady.stability import Spectrum, examine_density
+
+SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}
 
 _WINDOW = 1e-3  # a steady stop has ξ* within this fraction below steady_tol
 _SHORTENINGS = 12  # of the last step, to get there
@@ -55,15 +63,38 @@ class MacroRun:
 
     def __init__(
         self,
-        method: type[Scheme],
-        problem: Problem,
+        inputs: Inputs,
         density: Array,
         settings: dict[str, Any],
-        max_steps: int,
-        callback: Callable[[float, Array], object] | None,
+        max_steps: int | None = None,
+        callback: Callable[[float, Array], object] | None = None,
+        *,
+        scaled_stop: bool = False,
+        averaged_source: bool = False,
     ) -> None:
+        """The `settings` are those of the result, and have been checked.
+
+        With `scaled_stop`, their `steady_tol` is the default one, which follows the scale of energy.
+        """
+        model, cells, dt = inputs.model, settings["cells"], settings["dt"]
+        source = inputs.on_grid(cells, settings["rtol"], dt, averaged_source)
+        self.scaled_stop = scaled_stop
+        steady_tol = default_tolerance(model, density) if scaled_stop else settings["steady_tol"]
+        problem = Problem(
+            model=model,
+            cells=cells,
+            symbol=grid.symbol(model, cells, settings["kernel"]),
+            source=source,
+            rtol=settings["rtol"],
+            dt=dt,
+            stepwise=callback is not None,
+            external=None if model.external is None else grid.external(model, cells),
+            steady_tol=steady_tol if steady_tol and source is None else 0.0,
+        )
         self.settings = settings
-        self.max_steps = max_steps
+        self.method = method = SCHEMES[settings["scheme"]]
+        required = math.ceil(min(inputs.t_end / (dt or math.inf), 1e9)) + (len(source.marks) if source else 0)
+        self.max_steps = max_steps or method.max_steps + required
         self.callback = callback
         self.t_end: float = math.inf if settings["t_end"] is None else settings["t_end"]
         self.tol = problem.steady_tol
@@ -76,7 +107,9 @@ class MacroRun:
         self.scheme = method(problem, density)
         self.equation = discretise(problem)
         self.watch = Watch(problem, density)
+        self.trace = Trace(self.equation, density, fitted=method is Implicit)
         self.recorder = Recorder("t", *COLUMNS)
+        self._spectrum: tuple[Array, Spectrum] | None = None
         self.t = 0.0
         self.steps = 0
         self._record(density, self._measures(Proposal(0.0, density)))
@@ -98,10 +131,14 @@ class MacroRun:
         self.density = density
         self.measures = measures
         self.recorder.add(self.t, *measures)
+        if self.scaled_stop and self.equation.degenerate:
+            self.tol = default_tolerance(self.problem.model, density)
         self.done: bool = self.t >= self.t_end or measures[XI_STAR] < self.tol
 
     def advance(self, until: float) -> None:
         end = min(until, self.t_end)
+        if source := self.problem.source:
+            end = min(end, source.next_mark(self.t))
         for _ in range(min(_BATCH, 1 + _BATCH_CELLS // self.density.size)):
             limit = end - self.t
             try:
@@ -115,11 +152,26 @@ class MacroRun:
             self.scheme.accept()
             self.t = t
             self.steps += proposal.steps
+            self.trace.add(t, proposal.dt, self.density, proposal.density)
             self._record(proposal.density, measures)
+            if self.done:
+                self.trace.look(t)
+            if source and not self.done and source.enter(t):
+                self._restart()
             if self.callback:
                 self.callback(self.t, proposal.density.copy())
             if self.done or self.t >= end:
                 return
+
+    def follow(self, earlier: Evolution) -> None:
+        """This run goes on from a finished one, whose errors it inherits."""
+        self.trace.smear = earlier.stats.get("smear", 0.0)
+
+    def _restart(self) -> None:
+        """After a break in the source, the past says nothing of the next step."""
+        counts = self.scheme.stats
+        self.scheme = self.method(self.problem, self.density)
+        self.scheme.stats.update(counts)
 
     def _propose(self, limit: float) -> tuple[Proposal, list[float]]:
         if self._lost_in_round_off():
@@ -171,12 +223,16 @@ class MacroRun:
         settled = math.log(start / now) / math.log(start / self.tol) if 0 < self.tol < now < start else 0.0
         return 1.0 if self.done else max(self.t / self.t_end, settled)
 
+    def whole(self, values: Array) -> Array:
+        """On the whole grid, also where the run is on a line."""
+        return np.broadcast_to(values[:, None] if self.along == 0 else values, self.shape).copy()
+
     def snapshot(self) -> dict[str, Any]:
-        f = self.density[:, None] if self.along == 0 else self.density
-        return {"density": np.broadcast_to(f, self.shape).copy(), "Q": self.measures[Q]}
+        return {"density": self.whole(self.density), "Q": self.measures[Q]}
 
     def state(self) -> dict[str, Any]:
         own = {"t": self.t, "steps": self.steps, "density": self.density, "measures": self.measures}
+        own |= self.trace.state()
         return own | self.recorder.state() | {f"scheme_{k}": v for k, v in self.scheme.state().items()}
 
     def restore(self, state: dict[str, Any]) -> None:
@@ -184,9 +240,22 @@ class MacroRun:
         self.steps = int(state["steps"])
         self._record(np.array(state["density"]), np.asarray(state["measures"]).tolist())
         self.recorder.restore(state)
+        self.trace.restore(self.density, self.t, state)
+        if self.problem.source:
+            self.problem.source.enter(self.t)
         self.scheme.restore(
             {k.removeprefix("scheme_"): v for k, v in state.items() if k.startswith("scheme_")}
         )
+
+    def spectrum(self) -> Spectrum:
+        """Of the present density, which must be nearly steady."""
+        if self._spectrum is None or self._spectrum[0] is not self.density:
+            model = self.problem.model
+            if self.problem.source:
+                model = model.replace(mass=self.measures[MASS])
+            found = examine_density(model, self.whole(self.density), self.whole_symbol)
+            self._spectrum = self.density, found
+        return self._spectrum[1]
 
     def result(self) -> Evolution:
         model = self.problem.model
@@ -195,11 +264,13 @@ class MacroRun:
         stable = None
         if self.measures[XI_STAR] < self.tol:
             stopped_by = "steady_tol"
-            stable = verdict(model, snapshot["density"], self.whole_symbol)
+            stable = None if model.degenerate else self.spectrum().stable  # it may have a free boundary
+        remarks = {"steady_tol": self.tol} if self.scaled_stop and self.tol != STEADY_TOL else {}
+        remarks |= {"smear": self.trace.smear} if self.trace.smear else {}
         return Evolution(
             model=model,
             settings=self.settings,
-            stats={"steps": self.steps, **self.scheme.stats},
+            stats={"steps": self.steps, **self.scheme.stats, **remarks},
             t=self.t,
             energy=self.measures[ENERGY],
             xi_star=self.measures[XI_STAR],

@@ -27,6 +27,9 @@ class Evolution(Result, MacroLinks, Interpolated):
         The order parameter, the free energy and the distance from a steady state.
     history
         `t`, `Q`, `mass`, `min`, `energy` and `xi_star` on the way.
+    edges, edges_y, node_values
+        From spectral elements: the panels along each axis, and the density at their Gauss nodes, flattened.
+        It is what `at` and `cell_averages` then interpolate.
     """
 
     t: float
@@ -39,3 +42,9 @@ class Evolution(Result, MacroLinks, Interpolated):
     x: Array = axes("x")
     density: Array = axes("x", "y")
     history: History
+    edges: Array | None = axes("edge", optional=True)
+    edges_y: Array | None = axes("edge_y", optional=True)
+    node_values: Array | None = axes("gauss_node", optional=True)
+
+    def __post_init__(self) -> None:
+        self._elements()

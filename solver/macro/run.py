@@ -1,26 +1,32 @@
 """`evolve`: the aggregation-diffusion equation in time, to a given time or to a steady state."""
 
-import math
 import warnings
 from collections.abc import Callable
 from typing import Unpack
 
-from linkfield.errors import StabilityWarning, choice, count, number, require_memory
-from linkfield.macro.accuracy import Choices, Wish, to_accuracy
-from linkfield.macro.driver import MacroRun
+from linkfield.errors import ResolutionWarning, StabilityWarning, choice, count, number, require_memory
+from linkfield.macro import doubts, stops
+from linkfield.macro.accuracy import Choices, Request, to_accuracy
+from linkfield.macro.driver import SCHEMES, MacroRun
 from linkfield.macro.evolution import Evolution
-from linkfield.macro.implicit import Implicit
-from linkfield.macro.scheme import Problem, Scheme
-from linkfield.macro.spectral import Spectral
-from linkfield.macro.upwind import Upwind
-from linkfield.model import Model, grid
-from linkfield.model.given import Function
+from linkfield.model import Model, grid, sampling
+from linkfield.model.given import Function, is_function
+from linkfield.model.inputs import Inputs
 from linkfield.model.potential import Array
 from linkfield.runs.control import Control, drive
 
-SCHEMES: dict[str, type[Scheme]] = {"implicit": Implicit, "upwind": Upwind, "spectral": Spectral}
+__all__ = ["SCHEMES", "evolve"]
 
-STEADY_TOL = 1e-7
+_IN_STEPS = 1e3  # times rtol: a share of the greatest mass of which a run may err by some percent
+_RESTING = (
+    "the run ended at rest on an unstable state. That is right only if the initial data have an exact "
+    "symmetry: long steps damp a disturbance of less than about 1e-10, which should have grown. Give "
+    "`accuracy`, which follows one, or a larger disturbance"
+)
+_REGROWN = (
+    "the density has lately changed by a disturbance that was once fainter than the steps can follow, so "
+    "that change may have come early or late. Give `accuracy`, which estimates that error"
+)
 _UNSTABLE = (
     "the run stopped on an unstable steady state, such as one held by a symmetry of the initial data. To go "
     "on, start again from result.density + 0.01 * lf.stability(model, result.density).perturbation, or give "
@@ -57,8 +63,9 @@ def evolve(
         An array with the model's mass, or a function or formula in x (and y), which is scaled to it. The
         default is the uniform density plus 0.01 mass cos(pi x/L), or half its own size in a large box.
     t_end, steady_tol
-        Stop at this time, or when ξ* falls below this, whichever is first. With neither, steady_tol = 1e-7.
-        A run with a source always goes on to t_end.
+        Stop at this time, or when ξ* falls below this, whichever is first. With neither, steady_tol is
+        1e-7 times the problem's scale of energy, which counts as 1 for the paper's models. A run with a
+        source always goes on to t_end.
     scheme
         "implicit", "upwind" (the paper's) or "spectral", which needs a periodic box, m = 1 and D > 0.
     kernel
@@ -94,40 +101,28 @@ def evolve(
     Warns
     -----
     ResolutionWarning
-        If the grid is too coarse for the final density.
+        If the grid is too coarse for the data, for the drift or for the final density.
     StabilityWarning
-        If the run stopped on an unstable steady state.
+        If the run stopped, or came to rest, on an unstable steady state.
     """
-    if (wish := Wish(accuracy, norm, effort)) != Wish(None):
+    if (request := Request(accuracy, norm, effort)) != Request():
         choices = Choices(cells, steady_tol, scheme, kernel, rtol, dt, max_steps, callback)
-        return to_accuracy(evolve, model, initial, t_end, source, wish, choices, control)
+        return to_accuracy(model, initial, t_end, source, request, choices, control)
     scheme = choice("scheme", scheme, SCHEMES)
     kernel = choice("kernel", kernel, grid.KERNELS)
-    method = SCHEMES[scheme]
     cells = grid.cell_count(cells, initial)
     if scheme == "spectral":
         _require_smooth(model)
     if not 1e-14 <= (rtol := number("rtol", rtol)) <= 0.1:
         raise ValueError(f"rtol = {rtol}: give a value from 1e-14 to 0.1")
-    t_end, steady_tol = _stops(t_end, steady_tol, forced=source is not None)
+    by_default = t_end is None and steady_tol is None
+    t_end, steady_tol = stops.checked(t_end, steady_tol, forced=source is not None)
     dt = None if dt is None else number("dt", dt)
-    if max_steps is None:
-        max_steps = method.max_steps + (math.ceil(min(t_end / dt, 1e9)) if t_end and dt else 0)
-    max_steps = count("max_steps", max_steps)
-    require_memory("cells", cells, method.arrays * cells**model.dim)
+    max_steps = None if max_steps is None else count("max_steps", max_steps)
+    require_memory("cells", cells, SCHEMES[scheme].arrays * cells**model.dim)
 
-    density = grid.density(model, cells, initial)
-    problem = Problem(
-        model=model,
-        cells=cells,
-        symbol=grid.symbol(model, cells, kernel),
-        source=None if source is None else grid.source(model, cells, source),
-        rtol=rtol,
-        dt=dt,
-        stepwise=callback is not None,
-        external=None if model.external is None else grid.external(model, cells),
-        steady_tol=steady_tol if steady_tol and source is None else 0.0,
-    )
+    inputs = Inputs(model, initial if is_function(initial) else None, source, t_end or 0.0)
+    density = grid.density(model, cells, inputs.initial_function if is_function(initial) else initial)
     settings = {
         "cells": cells,
         "initial": initial if initial is None or isinstance(initial, str) else grid.digest(density),
@@ -137,16 +132,26 @@ def evolve(
         "kernel": kernel,
         "rtol": rtol,
         "dt": dt,
-        "source": source,
+        "source": inputs.name_of_source(cells),
     }
-    if problem.source and not isinstance(source, str):  # a function is known by its values at some time
-        settings["source"] = grid.digest(problem.source((t_end or 1) / 3))
-
-    result = drive(MacroRun(method, problem, density, settings, max_steps, callback), **control)
-    if scheme != "spectral":  # which refuses a coarse grid by itself
-        grid.warn_if_coarse(result.density, model)
+    run = MacroRun(inputs, density, settings, max_steps, callback, scaled_stop=by_default)
+    result, spectral = drive(run, **control), scheme == "spectral"
+    sampling.warn(
+        cells,
+        lambda: sampling.of_initial(inputs, cells, run.t, spectral) if is_function(initial) else None,
+        lambda: sampling.of_source(inputs, cells),
+        *doubts.about_the_grid(run, result),
+    )
+    if source is not None and (left := doubts.share_left(result)) < _IN_STEPS * rtol:
+        message = f"the source has left {left:.1e} of the mass, which the steps' errors swamp: lower rtol"
+        warnings.warn(message, ResolutionWarning, stacklevel=2)
     if result.stable is False:
         warnings.warn(_UNSTABLE, StabilityWarning, stacklevel=2)
+    elif run.done and result.stopped_by == "t_end" and scheme == "implicit":
+        if doubts.suppressed_growth(run):
+            warnings.warn(_RESTING, StabilityWarning, stacklevel=2)
+        elif doubts.grew_from_a_lull(run, result.history):
+            warnings.warn(_REGROWN, StabilityWarning, stacklevel=2)
     return result
 
 
@@ -155,21 +160,3 @@ def _require_smooth(model: Model) -> None:
     model.require('scheme = "spectral"', takes=("external", "mass"), instead=instead)
     if model.D == 0:
         raise ValueError(f'scheme = "spectral" does not support D = 0: {instead}')
-
-
-def _stops(t_end: float | None, steady_tol: float | None, forced: bool) -> tuple[float | None, float | None]:
-    """The two stops, checked. With neither, the run goes to a steady state."""
-    if forced and t_end is None:
-        raise ValueError(
-            "t_end = None: a run with a source needs an end time, since ξ* does not see a source"
-        )
-    if forced and steady_tol is not None:
-        warnings.warn(
-            "steady_tol is not used: ξ* does not see a source, so the run goes on to t_end", stacklevel=3
-        )
-    if t_end is None and steady_tol is None:
-        return None, STEADY_TOL
-    return (
-        None if t_end is None else number("t_end", t_end, zero=True),
-        None if steady_tol is None else number("steady_tol", steady_tol),
-    )

@@ -1,11 +1,11 @@
 """What a scheme for the macro equation provides, and what it is given."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from linkfield.model import Model
 from linkfield.model.potential import Array
+from linkfield.model.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +15,7 @@ class Problem:
     model: Model
     cells: int
     symbol: Array  # see grid.symbol
-    source: Callable[[float], Array] | None  # the source at the cell centres, at a given time
+    source: Source | None
     rtol: float
     dt: float | None  # a fixed step, in place of the scheme's own choice
     stepwise: bool  # every single step must be reported

@@ -1,12 +1,14 @@
 """The external potential W, and its gradient."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from linkfield.model import formula
-from linkfield.model.given import Function, function_of
+from linkfield.model.given import Function, UserFunction
 from linkfield.model.polynomials import Array, gauss
+from linkfield.model.survey import Survey, survey
 
 _PROBES = gauss(12)[0]  # where W is tried, in units of L: off the centre and the sides, where poles may lie
 _SEAM = 1e-4  # the jump across a periodic side, relative to the range of W, that a rounded L may explain
@@ -25,14 +27,15 @@ class External:
         variables = "xy"[:dim]
         self.given = given
         self.L = constants["L"]
-        self.values = function_of("external", given, variables, constants)
-        self.formula = (
-            formula.parse("external", given, variables, constants) if isinstance(given, str) else None
-        )
+        self.values = UserFunction("external", given, variables, constants)
         spread = float(np.ptp(self._on(*[_PROBES] * dim)))
         if not walls:
             for axis in range(dim):
                 self._require_periodic(axis, dim, spread)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return survey(self.values, [(-self.L, self.L)] * len(self.values.variables))
 
     def _on(self, *axes: Array) -> Array:
         """W on a grid that is given in units of L."""
@@ -52,8 +55,7 @@ class External:
 
     def slope(self, points: list[Array], axis: int) -> Array:
         """The derivative along one axis: exact for a formula, and by differences for a function."""
-        if self.formula is not None:
-            function = self.formula
+        if (function := self.values.formula) is not None:
             exact: Array = formula.slope(
                 lambda x: function(*points[:axis], x, *points[axis + 1 :]), points[axis]
             )

@@ -1,4 +1,4 @@
-"""V between the nodes of piecewise polynomials, for a box with walls.
+"""V between the nodes of piecewise polynomials, on a line or between the walls of a square.
 
 Where V is smooth, that is V(x_i - x_j). Across a kink, a jump or a singularity it is Galerkin's
 ∬ φ_i(x) V(x - y) φ_j(y) / (w_i w_j), for the Lagrange basis φ and the Gauss weights w. In the distance
@@ -7,31 +7,54 @@ to round-off. Both are symmetric, as the second variation of the energy must be.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from linkfield.model import Model, piecewise
+from linkfield.model import Model
 from linkfield.model.polynomials import gauss, lagrange, local, rule
-from linkfield.model.potential import Array
+from linkfield.model.potential import Array, resolved
 
-ORDER = 16  # the nodes of a panel on a line
-_EXACT = 2 * ORDER  # the nodes that hold a correlation, and one smooth piece of V
+ORDER = 16  # the nodes of a panel on a line, by default
+_EXACT = 2 * ORDER  # the nodes that hold a correlation of that order, and one smooth piece of V
 _NEGLIGIBLE = 1e-15  # a term of V that is this much smaller than the largest is round-off
 _GRADING = 8.0 ** -np.arange(1, 17)  # panels that close in on a singular point, until 4e-15 is left
 _DEGREE_PER_PANEL = 12  # of a correlation, which leaves most of a panel's nodes to V
+_ECHOES = 4
+_NARROW = 0.01  # of the reach: a narrower piece of V holds a break or a narrow feature
+_MOST_NARROW = 12
+_SAME = 1e-9  # of the reach: edges this near are those of one break
 _ROWS = 256  # are integrated at once, to bound the memory
 
 
 @lru_cache(maxsize=16)
-def _breaks(model: Model) -> Array:
+def kernel_of(model: Model) -> Model:
+    """The model without what V does not depend on, so that its matrices are shared."""
+    return model.replace(D=0.0, external=None, m=1.0, mass=1.0)
+
+
+@lru_cache(maxsize=16)
+def pieces(model: Model) -> Array:
     """The distances, from 0 to the reach, between which V is one polynomial."""
-    return piecewise.fit(model.link.U, 0.0, model.reach, model.dim).edges
+    return resolved(model.link, 0.0, model.reach, model.dim).edges
 
 
-def _weighted(model: Model, edges: Array, across: Array, breaks: Array) -> Array:
+def echoes(model: Model) -> Array:
+    """The distances at which V repeats a break of the density, as at a wall.
+
+    Each multiple of R is two orders weaker than the last. A narrow feature of V leaves one of its own.
+    """
+    edges = pieces(kernel_of(model))
+    narrow = np.diff(edges) < _NARROW * model.reach
+    own = edges[(np.append(narrow, False) | np.append(False, narrow)) & (edges > _NARROW * model.reach)]
+    own = own[np.diff(own, prepend=0) > _SAME * model.reach]
+    return np.append(model.reach * np.arange(1.0, _ECHOES + 1), own[:: 1 + len(own) // _MOST_NARROW])
+
+
+def _weighted(model: Model, edges: Array, across: Array, breaks: Array, nodes: int = _EXACT) -> Array:
     """Weights at the Gauss nodes of some panels that integrate a polynomial in t times V(hypot(t, across)).
 
     There is a row for each value of `across`.
@@ -42,12 +65,12 @@ def _weighted(model: Model, edges: Array, across: Array, breaks: Array) -> Array
     row, column = np.nonzero(np.diff(cuts))
     low, high = cuts[row, column], cuts[row, column + 1]
     panel = np.searchsorted(edges, low, side="right") - 1
-    t, weights = rule(low, high, _EXACT)
+    t, weights = rule(low, high, nodes)
     weights *= model.V(np.hypot(t, across[row, None]))
     part = (low > edges[panel]) | (high < edges[panel + 1])
-    basis = lagrange(local(t[part], edges[panel[part], None], edges[panel[part] + 1, None]), _EXACT)
+    basis = lagrange(local(t[part], edges[panel[part], None], edges[panel[part] + 1, None]), nodes)
     weights[part] = np.einsum("ij,ijk->ik", weights[part], basis)
-    total = np.zeros((len(across), len(edges) - 1, _EXACT))
+    total = np.zeros((len(across), len(edges) - 1, nodes))
     np.add.at(total, (row, panel), weights)
     return total.reshape(len(across), -1)
 
@@ -62,38 +85,58 @@ def _correlations(short: float, long: float, s: Array, order: int) -> Array:
 
 
 @lru_cache(maxsize=2**13)
-def _block(model: Model, left: float, gap: float, right: float) -> Array:
+def _block(model: Model, left: float, gap: float, right: float, order: int) -> Array:
     """V between two panels of these widths, the second of which starts `gap` after the end of the first."""
     if left > right:
-        return _block(model, right, gap, left)[::-1, ::-1].T
+        return _block(model, right, gap, left, order)[::-1, ::-1].T
     corners = np.array([0, left, right, left + right])  # where the correlation changes its polynomial
-    weights = _weighted(model, gap + corners, np.zeros(1), _breaks(model))[0]
-    s = rule(corners[:-1], corners[1:], _EXACT)[0].ravel()
-    return np.tensordot(weights, _correlations(left, right, s, ORDER), 1)
+    nodes = max(2 * order, _EXACT)
+    weights = _weighted(model, gap + corners, np.zeros(1), pieces(model), nodes)[0]
+    return np.tensordot(weights, _line_correlations(left / right, nodes, order), 1) / right
 
 
-def _is_polynomial(model: Model, low: Array, high: Array) -> NDArray[np.bool_]:
+@lru_cache(maxsize=128)
+def _line_correlations(ratio: float, nodes: int, order: int) -> Array:
+    corners = np.array([0, ratio, 1, 1 + ratio])
+    return _correlations(ratio, 1.0, rule(corners[:-1], corners[1:], nodes)[0].ravel(), order)
+
+
+def _is_polynomial(model: Model, low: Array, high: Array, order: int) -> NDArray[np.bool_]:
     """Whether a panel's nodes hold V over these ranges: most breaks only close in on a singularity."""
-    t = np.cos(np.linspace(0, np.pi, _EXACT + 1))
-    wanted = model.V((low + high)[:, None] / 2 + np.outer(high - low, t) / 2)
-    found = model.V(rule(low, high, ORDER)[0]) @ lagrange(t, ORDER).T
-    return np.asarray(abs(found - wanted).max(axis=1) <= 2 * _NEGLIGIBLE * abs(wanted).max(axis=1))
+    edges = pieces(model)
+    middles = ((edges[:-1] + edges[1:]) / 2)[:: 1 + len(edges) // 64]  # so that no narrow feature is missed
+    even = (low + high)[:, None] / 2 + np.outer(high - low, np.cos(np.linspace(0, np.pi, 2 * order + 1))) / 2
+    r = np.hstack([even, middles.clip(low[:, None], high[:, None])])
+    wanted = model.V(r)
+    basis = lagrange(local(r, low[:, None], high[:, None]), order)
+    found = (basis @ model.V(rule(low, high, order)[0])[..., None])[..., 0]
+    return np.asarray(abs(found - wanted).max(axis=1) <= 4 * _NEGLIGIBLE * abs(wanted).max(axis=1))
 
 
-def line(model: Model, edges: Array) -> Array:
-    """V between all the nodes of these panels."""
+def line(model: Model, edges: Array, order: int = ORDER) -> Array:
+    """V between all the nodes of these panels. In a periodic box, that of the nearest image."""
+    matrix = _shifted(model, edges, order, 0.0)
+    if not model.walls:
+        image = _shifted(model, edges, order, 2 * model.L)
+        matrix += image + image.T
+    return matrix
+
+
+def _shifted(model: Model, edges: Array, order: int, shift: float) -> Array:
+    """V between the nodes, and the same nodes moved to the right."""
     low, high = edges[:-1], edges[1:]
-    x = rule(low, high, ORDER)[0].ravel()
-    matrix = model.V(x[:, None] - x)
-    blocks = matrix.reshape(len(low), ORDER, len(low), ORDER)
-    breaks = _breaks(model)
-    nearest, farthest = low - high[:, None], high - low[:, None]
+    x = rule(low, high, order)[0].ravel()
+    matrix = model.V(x + shift - x[:, None])
+    blocks = matrix.reshape(len(low), order, len(low), order)
+    breaks = pieces(model)
+    nearest, farthest = low + shift - high[:, None], high + shift - low[:, None]
     rough = np.searchsorted(breaks, nearest, side="right") < np.searchsorted(breaks, farthest, side="left")
-    apart = rough & (nearest > 0)
-    rough[apart] = ~_is_polynomial(model, nearest[apart], farthest[apart])
-    for i, j in zip(*np.nonzero(np.triu(rough)), strict=True):
-        blocks[i, :, j] = _block(model, high[i] - low[i], nearest[i, j], high[j] - low[j])
-        blocks[j, :, i] = blocks[i, :, j].T
+    if (apart := rough & (nearest > 0)).any():
+        rough[apart] = ~_is_polynomial(model, nearest[apart], farthest[apart], order)
+    for i, j in zip(*np.nonzero(rough if shift else np.triu(rough)), strict=True):
+        blocks[i, :, j] = _block(model, high[i] - low[i], nearest[i, j], high[j] - low[j], order)
+        if not shift:
+            blocks[j, :, i] = blocks[i, :, j].T
     return matrix
 
 
@@ -104,15 +147,18 @@ class Separated(NamedTuple):
     right: Array
 
     def times(self, masses: Array) -> Array:
-        n = len(masses)
-        return self.left.reshape(n, -1) @ (masses @ self.right.reshape(n, -1)).reshape(-1, n)
+        """V*f, for the masses at the nodes. They may have more axes in front."""
+        *stack, rows, columns = masses.shape
+        inner = (masses @ self.right.reshape(columns, -1)).reshape(*stack, -1, columns)
+        return np.asarray(self.left.reshape(rows, -1) @ inner)
 
 
 @lru_cache(maxsize=6)
 def plane(model: Model, order: int) -> Separated:
     """V between the nodes of the box as one panel, from V(s, t) = Σ σ_a g_a(s) g_a(t)."""
-    samples = smooth_samples(model)
-    sizes, factors = _rough_factors(model, order) if samples is None else _smooth_factors(samples, order)
+    if (samples := smooth_samples(model)) is not None:
+        return smooth_plane(samples, [gauss(order)[0]] * 2)
+    sizes, factors = _rough_factors(model, order)
     return Separated(np.ascontiguousarray(factors * sizes), np.ascontiguousarray(factors.swapaxes(1, 2)))
 
 
@@ -131,18 +177,19 @@ def smooth_samples(model: Model) -> Array | None:
     return None
 
 
-def _terms(matrix: Array, most: int) -> tuple[Array, Array]:
+def _terms(matrix: Array, most: int, negligible: float = _NEGLIGIBLE) -> tuple[Array, Array]:
     """The eigenvalues of a symmetric matrix that matter, the largest first, and their vectors."""
     sizes, vectors = np.linalg.eigh(matrix)
     ranked = np.argsort(-abs(sizes))[:most]
-    kept = ranked[abs(sizes[ranked]) > _NEGLIGIBLE * abs(sizes).max()]
+    kept = ranked[abs(sizes[ranked]) > negligible * abs(sizes).max()]
     return sizes[kept], vectors[:, kept]
 
 
-def _smooth_factors(samples: Array, order: int) -> tuple[Array, Array]:
-    sizes, vectors = _terms(samples, len(samples))
-    nodes = gauss(order)[0]
-    return sizes, np.array([lagrange((nodes - node) / 2, len(samples)) @ vectors for node in nodes])
+def smooth_plane(samples: Array, nodes: Sequence[Array], negligible: float = _NEGLIGIBLE) -> Separated:
+    """V between any nodes along each axis, given in units of L, from its `smooth_samples`."""
+    sizes, vectors = _terms(samples, len(samples), negligible)
+    left, right = (np.array([lagrange((s - node) / 2, len(samples)) @ vectors for node in s]) for s in nodes)
+    return Separated(left * sizes, np.ascontiguousarray(right.swapaxes(1, 2)))
 
 
 def _rough_factors(model: Model, order: int) -> tuple[Array, Array]:
@@ -162,7 +209,7 @@ def _rough_factors(model: Model, order: int) -> tuple[Array, Array]:
 
 def _moments(model: Model, span: float, order: int) -> Array:
     """∬ V(s, t) φ_a(s) φ_b(t) over [0, span]², for the Lagrange basis of this order."""
-    breaks = _breaks(model)[1:]
+    breaks = pieces(model)[1:]
     if breaks[0] < 1e-6 * model.reach:  # they close in on a singularity, as the panels below do anyway
         breaks = breaks[breaks > model.reach / 32]
     angles = np.linspace(0, np.pi / 2, 3 + order // _DEGREE_PER_PANEL)

@@ -1,19 +1,18 @@
 """The grid: its cell centres, densities on it, and the convolution with V."""
 
 import hashlib
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from linkfield.errors import ResolutionWarning, choice, count
+from linkfield.errors import choice, count
 from linkfield.model.cells import cell_integrals
-from linkfield.model.given import Function, function_of, in_axis_order
+from linkfield.model.given import Function, UserFunction, in_axis_order, is_function
 from linkfield.model.parameters import Model
 from linkfield.model.potential import Array, Potential
 
@@ -51,9 +50,9 @@ def cell_count(cells: int | None, initial: Density, default: int = 100) -> int:
     return count("cells", cells, least=2)
 
 
-def as_function(name: str, given: Function | str, model: Model, *more: str) -> Callable[..., Array]:
+def as_function(name: str, given: Function | str, model: Model, *more: str) -> UserFunction:
     """Turn a formula or a function of x (and y, and `more`) into a function of arrays with finite values."""
-    return function_of(name, given, [*"xy"[: model.dim], *more], model.constants)
+    return UserFunction(name, given, [*"xy"[: model.dim], *more], model.constants)
 
 
 def paper_start(model: Model) -> Callable[..., Array]:
@@ -68,7 +67,7 @@ def density(model: Model, cells: int, given: Density, name: str = "initial") -> 
     shape = (cells,) * model.dim
     if given is None:
         return paper_start(model)(*mesh(model, cells))
-    if isinstance(given, str) or callable(given):
+    if is_function(given):
         values = as_function(name, given, model)(*mesh(model, cells))
     else:
         try:
@@ -84,7 +83,7 @@ def density(model: Model, cells: int, given: Density, name: str = "initial") -> 
     mass = float(values.mean()) * model.volume
     if mass == 0:
         raise ValueError(f"{name} is 0 at every cell centre, so it has no mass: widen it or raise cells")
-    if isinstance(given, str) or callable(given):
+    if is_function(given):
         return np.ascontiguousarray(values / (mass / model.mass))
     if abs(mass / model.mass - 1) > MASS_TOLERANCE + _sampling_error(model, values):
         raise ValueError(
@@ -179,12 +178,6 @@ def order_parameter(f: Array) -> float:
     return float(2 * abs(fft.rfft(f.reshape(len(f), -1).mean(axis=1))[1]) / len(f))
 
 
-def source(model: Model, cells: int, given: Function | str) -> Callable[[float], Array]:
-    """A source term at the cell centres, as a function of time."""
-    function, points = as_function("source", given, model, "t"), mesh(model, cells)
-    return lambda t: function(*points, t)
-
-
 def digest(values: ArrayLike | bytes) -> str:
     """A short name for an array's contents, by which a checkpoint knows its own run."""
     return hashlib.sha256(np.ascontiguousarray(values).tobytes()).hexdigest()[:16]
@@ -203,22 +196,22 @@ def peak_share(f: Array, walls: bool) -> float:
     return float(f[peak] / least)
 
 
-def warn_if_coarse(f: Array, model: Model | None = None) -> None:
-    """Warn, at the caller's caller, if the grid does not resolve the density."""
-    cells = len(f)
-    walls = model is not None and model.walls
-    if model is not None and model.degenerate:  # a free boundary has short waves on any grid
-        share = peak_share(f, walls)
+class Complaint(NamedTuple):
+    """Why a grid is too coarse, and the cells that may do."""
+
+    symptom: str
+    cells: int
+
+
+def coarseness(model: Model, f: Array) -> Complaint | None:
+    """If the grid does not resolve this density."""
+    if model.degenerate:  # a free boundary has short waves on any grid
+        share = peak_share(f, model.walls)
         symptom = f"its peak is about {1 / share:.1f} cells wide" if share > NARROW else None
     else:
-        share = _short_waves(f, walls)
+        share = _short_waves(f, model.walls)
         symptom = f"its shortest waves have {share:.1%} of the weight of its mean" if share > COARSE else None
-    if symptom:
-        message = (
-            f"cells = {cells} is too coarse for this solution: {symptom}. "
-            f"Run again with cells = {2 * cells} or more, and compare"
-        )
-        warnings.warn(message, ResolutionWarning, stacklevel=3)
+    return Complaint(symptom, 2 * len(f)) if symptom else None
 
 
 def _short_waves(f: Array, walls: bool) -> float:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from linkfield.errors import choice, number
 from linkfield.model.external import External
 from linkfield.model.potential import Array, Potential, Springs, custom
+from linkfield.model.survey import Survey
 
 BOUNDARIES = ("periodic", "walls")
 # The fields that take the equation beyond the paper's, each with the value at which it changes nothing.
@@ -119,6 +120,12 @@ class Model:
         """The energy of one link: `.U(r)` and its slope `.dU(r)`."""
         link: Potential = object.__getattribute__(self, "_link")
         return link
+
+    @property
+    def W_survey(self) -> Survey | None:
+        """The breaks and the narrow features of W, if the model has one."""
+        external: External | None = object.__getattribute__(self, "_external")
+        return None if external is None else external.survey
 
     @property
     def walls(self) -> bool:

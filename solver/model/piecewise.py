@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import special
 
-from linkfield.model.polynomials import Array, gauss
+from linkfield.model.polynomials import Array, evaluate, gauss, rule
 
 NODES = gauss(32)[0]
 TO_SERIES = np.linalg.inv(legendre.legvander(NODES, 31)).T  # values at NODES -> Legendre coefficients
@@ -21,7 +21,10 @@ _ROUNDING = 2e-16
 _TOLERANCES = (2e-15, 1e-13, 1e-11)  # tried in turn: the later ones are for formulas that cancel
 _WORST = 1e-9  # the relative error of an integral at which g is refused
 _PROBES = 1024  # values from which the size of g is judged
-_FIRST_PANELS = 32  # so that a narrow feature is seen
+_FIRST_PANELS = 32
+_NOWHERE = np.empty(0)
+_MISSED = 1e3  # times a piece's own misfit: a sample further off lies on a feature that it has not seen
+_ROUNDS = 4  # of adding such samples
 _LAST_TERMS = 6  # of a series, several because a symmetry can empty some
 _END_GROWTH = 8  # how much a series magnifies round-off at its ends
 _OFF_ZERO = 1e-8  # of a panel: where its end is tested in place of r = 0, at which g may be singular
@@ -99,18 +102,31 @@ class _Panels(NamedTuple):
     size: Array  # of what round-off acts on there
 
 
-def fit(g: Callable[[Array], Array], start: float, end: float, dim: int) -> Pieces:
-    """Resolve g on [start, end]. If that cannot be done, ArithmeticError gives the cause and a remedy."""
+def fit(g: Callable[[Array], Array], start: float, end: float, dim: int, samples: Array = _NOWHERE) -> Pieces:
+    """Resolve g on [start, end]. If that cannot be done, ArithmeticError gives the cause and a remedy.
+
+    `samples` are places that show all the features of g. Where the pieces miss one, it becomes an edge.
+    """
     probe = np.linspace(start, end, _PROBES + 1)[1:]
     values = _finite(g, probe)
     weights = dim * (probe / end) ** (dim - 1)
     typical = float(np.mean(abs(values) * weights))
     spread = float(np.mean(abs(values - values[-1]) * weights))
+    if len(samples):
+        sizes = np.fmin(abs(g(samples)), 1e150) * dim * (samples / end) ** (dim - 1)
+        if (sampled := float(np.trapezoid(sizes, samples)) / (end - start)) > _MISSED * typical:
+            typical = spread = sampled  # all that there is lies between the even probes
     expand = partial(_expand, g, typical)
-
-    cuts, tolerance = _bisect(expand, start, end, typical, dim)
-    cuts = _join(expand, cuts, tolerance)
-    series, misfit, size = expand(cuts[:-1], cuts[1:])
+    first = np.linspace(start, end, _FIRST_PANELS + 1)
+    for _ in range(_ROUNDS):
+        cuts, tolerance = _bisect(expand, first, typical, dim)
+        cuts = _join(expand, cuts, tolerance)
+        series, misfit, size = expand(cuts[:-1], cuts[1:])
+        if not len(missed := _missed(g, cuts, _MISSED * (misfit + tolerance * size), samples)):
+            break
+        first = np.union1d(first, missed)
+    else:
+        raise ArithmeticError(_ROUGH.format(missed[0]))
     errors = misfit * np.diff((cuts / end) ** dim)
     if errors.sum() > _WORST * typical:
         raise ArithmeticError(_ROUGH.format(cuts[errors.argmax()]))
@@ -118,6 +134,17 @@ def fit(g: Callable[[Array], Array], start: float, end: float, dim: int) -> Piec
     series[np.diff(cuts) < _SLIVER * cuts[1:], 1:] = 0  # one that holds a kink or a jump has no slope
     kept = [legendre.legtrim(row, _ROUNDING * scale) for row, scale in zip(series, size, strict=True)]
     return Pieces(cuts, kept, _TOLERANCES[0] + (errors.sum() + 2 * _ROUNDING * typical) / (spread or np.inf))
+
+
+def _missed(g: Callable[[Array], Array], cuts: Array, allowed: Array, samples: Array) -> Array:
+    """Some of the samples at which the polynomials between the cuts are further from g than is allowed."""
+    piece = np.searchsorted(cuts[1:-1], samples)
+    clear = np.minimum(samples - cuts[piece], cuts[piece + 1] - samples) > _SLIVER * samples
+    clear &= np.diff(cuts)[piece] > _OFF_ZERO * cuts[-1]  # the others close in on a singularity
+    r, piece = samples[clear], piece[clear]
+    found = evaluate(cuts, g(rule(cuts[:-1], cuts[1:], len(NODES))[0]).ravel(), r)
+    missed = r[abs(found - g(r)) > allowed[piece]]
+    return missed[:: 1 + len(missed) // _PROBES]
 
 
 def _expand(g: Callable[[Array], Array], typical: float, a: Array, b: Array) -> _Panels:
@@ -137,11 +164,11 @@ def _expand(g: Callable[[Array], Array], typical: float, a: Array, b: Array) -> 
 
 
 def _bisect(
-    expand: Callable[[Array, Array], _Panels], start: float, end: float, typical: float, dim: int
+    expand: Callable[[Array, Array], _Panels], cuts: Array, typical: float, dim: int
 ) -> tuple[Array, float]:
     """Halve panels until each is resolved. Returns their edges, and the tolerance that they met."""
+    start, end = cuts[0], cuts[-1]
     for tolerance in _TOLERANCES:
-        cuts = np.linspace(start, end, _FIRST_PANELS + 1)
         a, b = cuts[:-1], cuts[1:]
         found = [start]
         while 0 < len(a) <= _MOST_OPEN and len(found) < _MOST_PANELS and b.min() > _SHORTEST * end:

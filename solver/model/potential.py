@@ -10,7 +10,7 @@ from numpy.polynomial import legendre
 from numpy.typing import NDArray
 from scipy import special
 
-from linkfield.model import formula, piecewise
+from linkfield.model import features, formula, piecewise
 from linkfield.model.given import Function
 from linkfield.model.polynomials import gauss
 
@@ -34,6 +34,9 @@ class Potential(Protocol):
     def U(self, r: Array) -> Array: ...
 
     def dU(self, r: Array) -> Array: ...
+
+    def samples(self, start: float, end: float) -> Array:
+        """Distances that show all the narrow features of U."""
 
     def transform(self, dim: int, q: Array) -> Array:
         """The integral of (U(|x|) - U(R)) exp(-i q.x) over |x| < R, for a vector of magnitudes q."""
@@ -60,6 +63,9 @@ class Springs:
 
     def dU(self, r: Array) -> Array:
         return self.kappa * (r - self.ell)
+
+    def samples(self, start: float, end: float) -> Array:
+        return np.empty(0)
 
     def transform(self, dim: int, q: Array) -> Array:
         alpha = self.ell / self.R
@@ -110,6 +116,13 @@ class Custom:
             slope = np.where(np.isfinite(exact), exact, slope)
         return slope
 
+    def samples(self, start: float, end: float) -> Array:
+        if not isinstance(self.given, str):
+            return features.by_sampling([(start, end)], False).grids[0][0]
+        found = features.of_formula(self.function, [(start, end)], False)
+        edges = np.concatenate([[start], *(found.breaks or ()), [end]])
+        return np.unique(np.concatenate([*(grid[0] for grid in found.grids), (edges[:-1] + edges[1:]) / 2]))
+
     @property
     def accuracy(self) -> float:
         return _pieces(self, 0.0, self.R).accuracy
@@ -158,10 +171,15 @@ def _evaluate(function: Function, r: Array) -> Array:
         raise ValueError(f"potential = {function!r} must be a real function of r: {error}") from error
 
 
+def resolved(link: Potential, start: float, end: float, dim: int) -> piecewise.Pieces:
+    """U on pieces that follow all its features."""
+    return piecewise.fit(link.U, start, end, dim, link.samples(start, end))
+
+
 @lru_cache(maxsize=64)
 def _pieces(link: Custom, start: float, end: float) -> piecewise.Pieces:
     try:
-        return piecewise.fit(link.U, start, end, link.dim)
+        return resolved(link, start, end, link.dim)
     except ArithmeticError as error:
         raise ValueError(f"potential = {repr(link.given)[:80]} {error}") from None
 

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+from scipy import optimize
 
+from linkfield.model.growth import SAMPLES, short_wave_transform
 from linkfield.model.parameters import Model
 from linkfield.model.potential import Array
 
@@ -17,9 +18,7 @@ _TIE = 1e-10  # coefficients closer than this, relatively, count as equal
 _ROUND_OFF = 1e-13  # in V_hat, relative to its largest value
 _NEAR = 48  # modes up to this size are all tried
 _STRIDE = 0.5  # in qR, of the scan beyond them: V_hat varies on a scale 1
-_FAR = 500  # the length in qR of that scan
-_SAMPLES = 2**14  # of a custom V. The scan goes on up to qR = this, wherever their transform is low
-_PADDING = 16  # of those samples, which makes the stride of their transform shorter than that of the scan
+_FAR = 500  # the length in qR of that scan. For a custom V it goes on, wherever a rough transform is low
 _RIVAL = 0.5  # a scanned minimum with this share of the deepest may be the deeper one at the box's own modes
 _WELLS = 8  # the most that are followed up: a V_hat that is all round-off has hundreds
 _ROWS = 10**5  # so many lattice points come nearer to any circle than round-off can tell
@@ -126,20 +125,9 @@ def _candidates(model: Model) -> tuple[Array, Array]:
 
 def _scanned(model: Model) -> Array:
     """The sizes beyond _NEAR that are scanned. On a line they are modes: V_hat may be far lower between."""
-    steps = np.arange(0, _FAR if model.potential is None else _SAMPLES, _STRIDE)
+    steps = np.arange(0, _FAR if model.potential is None else SAMPLES, _STRIDE)
     sizes = _NEAR + model.L / (math.pi * model.R) * steps
     return np.unique(np.rint(sizes)) if model.dim == 1 else sizes
-
-
-def _short_wave_V_hat(model: Model, sizes: Array) -> Array:
-    """V_hat to a few percent at large qR, by one FFT. In 2D, J0(z) is taken as √(2/πz) cos(z - π/4)."""
-    dr = model.R / _SAMPLES
-    r = dr * (np.arange(_SAMPLES) + 0.5)
-    spectrum = fft.rfft(model.V(r) * r ** ((model.dim - 1) / 2), _PADDING * _SAMPLES)
-    q = math.pi / model.L * sizes
-    near = np.interp(q * model.R * _PADDING / (2 * math.pi), np.arange(len(spectrum)), spectrum)
-    integral = dr * (near * np.exp(1j * (math.pi / 4 * (model.dim - 1) - q * dr / 2))).real
-    return np.asarray((2 if model.dim == 1 else np.sqrt(8 * math.pi / q)) * integral / model.volume)
 
 
 def _far_minima(model: Model) -> list[float]:
@@ -150,7 +138,7 @@ def _far_minima(model: Model) -> list[float]:
     near = model.V_hat(np.arange(_NEAR))
     deepest = min(V.min(), near[1:].min(), -_ROUND_OFF * abs(near).max())
     if len(short):
-        rough = _short_wave_V_hat(model, short)
+        rough = short_wave_transform(model, math.pi / model.L * short) / model.volume
         low = rough < _RIVAL * min(deepest, rough.min())
         short = short[low | np.roll(low, 1) | np.roll(low, -1)]  # the neighbours bound each minimum
         sizes, V = np.append(sizes, short), np.append(V, model.V_hat(short))

@@ -158,6 +158,8 @@ class _Sequel(Generic[R]):
     def __init__(self, earlier: Any, rest: Run[R], t_end: float) -> None:
         self.earlier = earlier
         self.rest = rest
+        if follow := getattr(rest, "follow", None):
+            follow(earlier)
         self.t_end = t_end
         self.t: float = earlier.t
         stops = {"t_end": t_end, "steady_tol": None}

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from linkfield.model import Model, grid, piecewise
 from linkfield.model.given import Function
-from linkfield.model.potential import Array
+from linkfield.model.potential import Array, resolved
 from linkfield.runs.arrays import Variables
 
 FAITHFUL = 1e-11  # a table that misses its function by more, relative to the function's size, is a sketch
@@ -24,6 +24,7 @@ FAITHFUL = 1e-11  # a table that misses its function by more, relative to the fu
 _ORDER = len(piecewise.NODES)
 _EVEN_PIECES = (1, 2, 4, 8)  # along an axis; in 2D the last makes a table of half a megabyte
 _PROBES = 61  # points along an axis at which a table is compared with its function; prime, so off its edges
+_SLIVER = 1e-12  # of L: a narrower piece holds a jump
 _BATCH = 4096  # points evaluated at a time, each of which gathers a piece's 32² coefficients in 2D
 
 
@@ -159,7 +160,7 @@ def _potential_table(model: Model) -> PotentialTable:
 
 @lru_cache(maxsize=4)  # every checkpoint needs it again
 def _fit_potential(model: Model) -> PotentialTable:
-    edges = piecewise.fit(model.link.U, 0.0, model.reach, model.dim).edges
+    edges = resolved(model.link, 0.0, model.reach, model.dim).edges
     return PotentialTable(edges, model.link.U(_nodes(edges)))
 
 
@@ -175,9 +176,18 @@ def _external_table(model: Model, given: Function) -> ExternalTable:
     if model.dim == 1:
         with suppress(ArithmeticError, ValueError):  # too rough, or infinite at a wall
             # The fit takes a start at 0 for a singularity, so the box is moved to [L, 3L].
-            moved = piecewise.fit(lambda r: W(r - 2 * model.L), model.L, 3 * model.L, 1).edges
+            moved = piecewise.fit(
+                lambda r: W(r - 2 * model.L), model.L, 3 * model.L, 1, _surveyed(model)[0] + 2 * model.L
+            ).edges
             return _sample(model, W, np.concatenate([[-model.L], moved[1:-1] - 2 * model.L, [model.L]]))
     return table
+
+
+def _surveyed(model: Model) -> list[Array]:
+    """Along each axis, a point in each of the survey's panels, and so on each narrow feature of W."""
+    assert model.W_survey
+    fits = (model.W_survey.fit(axis, FAITHFUL * model.W_survey.typical) for axis in range(model.dim))
+    return [(edges[:-1] + edges[1:])[np.diff(edges) > _SLIVER * model.L] / 2 for edges, _, _ in fits]
 
 
 def _sample(model: Model, W: Function, edges: Array) -> ExternalTable:
@@ -186,7 +196,8 @@ def _sample(model: Model, W: Function, edges: Array) -> ExternalTable:
     table = ExternalTable(edges, values.reshape(nodes.shape * model.dim), not model.walls)
     # A polynomial strays furthest between its nodes, so in 1D, where it is cheap, every gap is tried.
     between = (nodes[:, 1:] + nodes[:, :-1]).ravel() / 2
-    wide = np.diff(nodes).ravel() > 1e-12 * model.L  # the others are the slivers that hold a jump
-    probes = (between[wide],) if model.dim == 1 else grid.mesh(model, _PROBES)
+    wide = np.diff(nodes).ravel() > _SLIVER * model.L
+    even = between[wide] if model.dim == 1 else grid.centres(model, _PROBES)
+    probes = np.meshgrid(*(np.union1d(even, x) for x in _surveyed(model)), indexing="ij")
     table.error = float(abs(table(*probes) - W(*probes)).max() / (abs(values).max() or 1.0))
     return table

@@ -3,13 +3,14 @@
 A reader of format 1 passes over what it does not know, and would take a run between walls for a periodic
 one. So format 1 is listed here, once and for all, and whatever lies beyond the list makes a file format 2.
 A solver that gains a feature leaves its setting out, and its result's field at the default, while that
-feature is not in use. Nothing has to be declared.
+feature is not in use. Format 2 is closed in the same way: the fields that its readers would pass over
+are listed here, and make a file format 3.
 """
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-NEWEST = 2
+NEWEST = 3
 
 
 class _Known(NamedTuple):
@@ -43,6 +44,7 @@ _FORMAT_1 = {
         "steady_tol scheme kernel rtol source max_steps guess link_source",
     ),
 }
+_FORMAT_3_FIELDS = {"node_values"}
 _HISTORY = "t Q mass min energy xi_star link_count"
 _IMPLIED = {"closure": "mean"}  # what format 1 means by saying nothing; for any other setting, None
 
@@ -60,6 +62,8 @@ def format_of(
     history: Iterable[str],
 ) -> int:
     """The format for a result, given the names of all that its file holds."""
+    if _FORMAT_3_FIELDS & (fields := set(fields)):
+        return 3
     if result_type not in _FORMAT_1:
         return 2
     known = _FORMAT_1[result_type]
@@ -67,7 +71,7 @@ def format_of(
     beyond = [
         *extensions,
         *in_use.union(settings.get("vary", ())).difference(known.settings.split()),
-        *set(fields).difference(known.fields.split()),
+        *fields.difference(known.fields.split()),
         *set(history).difference(_HISTORY.split()),
     ]
     return 2 if beyond else 1

@@ -16,6 +16,7 @@ from scipy import fft, linalg
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model, grid
 from linkfield.model.potential import Array
+from linkfield.model.sampling import cells_to_see_W
 from linkfield.model.theory import threshold
 from linkfield.steady.lattice import Lattice, Vector
 from linkfield.steady.space import TOO_SHARP, Complex, Shape, Space, is_even, round_size, scatter
@@ -31,9 +32,10 @@ _BATCH = 2**20  # the values of V_hat that are asked for at once
 
 @lru_cache(maxsize=16)
 def first_cells(model: Model) -> int:
-    """The cells across the box that hold the range of the potential and the first unstable mode."""
+    """The cells across the box that hold the range of V, the first unstable mode and the detail of W."""
     mode = np.max(threshold(model.replace(external=None)).mode or 1)
-    return round_size(max(24, 12 * model.L / model.R, 6 * mode))
+    cells = round_size(max(24, 12 * model.L / model.R * model.interacts, 6 * mode))
+    return cells_to_see_W(model, cells, _LARGE[1] if model.dim == 1 else _LARGE_BOX // 2)
 
 
 @lru_cache(maxsize=32)
@@ -263,7 +265,7 @@ class Fourier(Space):
         return float(abs(self.series(p))[last].max(initial=0.0))
 
     def finer(self, p: Array, felt: Array, relevance: Array) -> Self:
-        within_range = self.resolution * self.model.R / (2 * self.model.L)
+        within_range = self.resolution * self.model.R / (2 * self.model.L) * self.model.interacts
         if within_range > 1000 and p.max() > 0.1 * math.prod(self.cells):  # a tenth of the mass in one cell
             raise ConvergenceError(TOO_SHARP)
         growth = 2 if self._line else 1.3

@@ -44,7 +44,7 @@ def start_from(model: Model, D: float, f: Array) -> Gibbs:
     """A guess on the coarsest grid that holds it, in a space that keeps its symmetries."""
     space: Panels | Fourier
     if model.walls:
-        space = Panels.first(model)
+        space = Panels.first(model, D)
         p = _on_nodes(space, f)
     else:
         space, p = _on_its_cell(model, f)

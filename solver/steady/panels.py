@@ -12,19 +12,24 @@ from numpy.typing import ArrayLike
 
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model, galerkin
+from linkfield.model.features import distinct
+from linkfield.model.growth import NODES_PER_RADIAN, shortest_growing, strongest_wave
 from linkfield.model.polynomials import evaluate, lagrange, rule, to_last_terms, to_series
 from linkfield.model.potential import Array
+from linkfield.model.sampling import cells_to_see_W
+from linkfield.model.survey import Survey
 from linkfield.steady.space import TOO_SHARP, Space, is_even, round_size, scatter
 
 _FIRST_PANELS = (4, 32)  # the least and the most on half a line, at the start
-_ECHOES = 4  # a wall leaves a kink at every multiple of R from it, each two orders weaker than the last
-_NARROWEST = 1e-13  # panel, relative to L: its nodes are still distinct numbers
+NARROWEST = 1e-13  # panel, relative to L: its nodes are still distinct numbers
 _WORTH_HALVING = 1e-2  # the error of a panel, relative to the worst
 _MARGIN = 0.01  # the share of a panel that lies outside its nodes
+_W_TOLERANCES = (1e-12, 1e-8, 1e-4)  # of its size, tried in turn for the first panels
 _FIRST_ORDERS = (32, 64)  # the least and the most in a square, at the start
 # The nodes along an axis beyond which a grid is large, and half of those at which it ends. The costs are
 # n² on a line, n³ in a square for a smooth V, and n⁴ for any other.
 _LARGE_LINE = 2048
+_LARGE_WITHOUT_V = 2**15
 _LARGE_SMOOTH = 256
 _LARGE_ROUGH = 96
 
@@ -32,6 +37,29 @@ _LARGE_ROUGH = 96
 @lru_cache(maxsize=3)
 def _line(kernel: Model, edges: tuple[float, ...]) -> Array:
     return galerkin.line(kernel, np.array(edges))
+
+
+def _largest_line(model: Model) -> int:
+    return _LARGE_LINE if model.interacts else _LARGE_WITHOUT_V
+
+
+def _holding(W: Survey, edges: Array, most: int) -> Array:
+    """The edges on half a line, with those that W needs on either half: to round-off, if `most` will do."""
+    L = edges[-1]
+    for tolerance in _W_TOLERANCES:
+        needed = W.fit(0, tolerance * W.typical, narrowest=NARROWEST * L).edges
+        if len(needed) <= most:
+            break
+    if len(W.pieces(0)) <= most:
+        edges = np.union1d([0, L], distinct(np.append(edges, abs(W.pieces(0))), 0.0, L))
+    middles, widths = abs(needed[:-1] + needed[1:]) / 2, np.diff(needed)
+    while len(edges) <= most:
+        panels = np.searchsorted(edges[1:-1], middles)
+        wide = np.unique(panels[np.diff(edges)[panels] > np.maximum(1.5 * widths, 2 * NARROWEST * L)])
+        if not len(wide):
+            break
+        edges = np.union1d(edges, (edges[wide] + edges[wide + 1]) / 2)
+    return edges
 
 
 class Panels(Space):
@@ -49,22 +77,38 @@ class Panels(Space):
         self.mirrors = tuple(axis for axis in mirrors if self.W is None or is_even(self.W, axis))
 
     @classmethod
-    def first(cls, model: Model) -> Self:
-        """A grid that holds the range of the potential."""
+    def first(cls, model: Model, D: float | None = None) -> Self:
+        """A grid that holds the range of V, the detail of W, and the waves that grow first, or at D."""
         L = model.L
         ranges = L / model.reach if model.interacts else 0
+        waves = strongest_wave(model)
+        if waves and D:
+            waves = min(
+                waves, float(shortest_growing(model.replace(D=D), np.array(model.mass / model.volume)))
+            )
+        nodes = NODES_PER_RADIAN * 2 * L * waves
+        if nodes > (_LARGE_LINE if model.dim == 1 else _LARGE_SMOOTH):
+            raise ConvergenceError(f"V attracts waves that need {nodes:.0f} nodes between the walls: lower L")
         if model.dim == 2:
-            return cls(model, np.array([-L, L]), round_size(np.clip(12 * ranges, *_FIRST_ORDERS)))
-        edges = np.linspace(0, L, 1 + int(np.clip(ranges / 2, *_FIRST_PANELS)))
+            order = round_size(max(np.clip(12 * ranges, *_FIRST_ORDERS), nodes))
+            seen = cells_to_see_W(
+                model, order // 2, _LARGE_ROUGH
+            )  # the nodes are furthest apart in the middle
+            return cls(model, np.array([-L, L]), max(order, 2 * seen))
+        edges = np.linspace(
+            0, L, 1 + int(max(np.clip(ranges / 2, *_FIRST_PANELS), nodes / 2 / galerkin.ORDER + 1))
+        )
         if model.interacts:
-            for kink in abs(L - model.reach * np.arange(1, _ECHOES + 1)):
+            for kink in abs(L - galerkin.echoes(model)):
                 if kink < L and abs(edges - kink).min() > 1e-9 * L:  # or it is that edge, to round-off
                     edges = np.union1d(edges, kink)
+        if model.W_survey:
+            edges = _holding(model.W_survey, edges, _largest_line(model) // galerkin.ORDER // 2)
         return cls(model, np.append(-edges[:0:-1], edges), galerkin.ORDER)
 
     @cached_property
     def _kernel(self) -> Model:
-        return _kernel(self.model)
+        return galerkin.kernel_of(self.model)
 
     @cached_property
     def _matrix(self) -> Array:
@@ -82,7 +126,7 @@ class Panels(Space):
     @cached_property
     def _large_size(self) -> int:
         if self.model.dim == 1:
-            return _LARGE_LINE
+            return _largest_line(self.model)
         return _LARGE_ROUGH if galerkin.smooth_samples(self._kernel) is None else _LARGE_SMOOTH
 
     @property
@@ -153,10 +197,13 @@ class Panels(Space):
             errors = self._errors(p, felt, relevance)
             if self.W is None or is_even(self.W, 0):  # the panels keep the model's symmetry
                 errors = np.maximum(errors, errors[::-1])
-            if np.diff(edges)[errors.argmax()] < _NARROWEST * self.model.L:
+            if np.diff(edges)[errors.argmax()] < NARROWEST * self.model.L:
                 raise ConvergenceError(TOO_SHARP)
-            halved = (errors >= _WORTH_HALVING * errors.max()) & (np.diff(edges) >= _NARROWEST * self.model.L)
+            halved = (errors >= _WORTH_HALVING * errors.max()) & (np.diff(edges) >= NARROWEST * self.model.L)
             edges = np.union1d(edges, (edges[:-1] + edges[1:])[halved] / 2)
+        return self.with_edges(edges, order)
+
+    def with_edges(self, edges: Array, order: int = galerkin.ORDER) -> Self:
         if order * (len(edges) - 1) > 2 * self._large_size:
             raise ConvergenceError(TOO_SHARP)
         return type(self)(self.model, edges, order, self.mirrors)
@@ -167,9 +214,3 @@ class Panels(Space):
 
     def unfolded(self) -> Self:
         return type(self)(self.model, self.edges, self.order) if self.mirrors else self
-
-
-@lru_cache(maxsize=16)
-def _kernel(model: Model) -> Model:
-    """The model without what V does not depend on, so that its matrices are shared."""
-    return model.replace(external=None, m=1.0, mass=1.0)

@@ -6,6 +6,7 @@ import numpy as np
 
 from linkfield.model import Model, grid, polynomials
 from linkfield.model.interpolation import Series
+from linkfield.model.polynomials import Piecewise
 from linkfield.model.potential import Array
 from linkfield.steady.gibbs import log_density
 from linkfield.steady.transforms import resample
@@ -24,26 +25,27 @@ class Profile(NamedTuple):
     local: Array
     edges: Array | None = None
 
-    def _density(self, local: Array, *points: Array) -> Array:
+    def _less_W(self, local: Array, *points: Array) -> Array:
         model = self.model
-        if model.external is not None:
-            inside = [x if model.walls else (x + model.L) % (2 * model.L) - model.L for x in points]
-            local = local - model.W(*inside) / model.diffusivity(model.D)
-        return np.asarray(model.mass / model.volume * np.exp(log_density(local, model.m)))
+        if model.external is None:
+            return local
+        inside = [
+            x if model.walls else np.where(abs(x) <= model.L, x, (x + model.L) % (2 * model.L) - model.L)
+            for x in points
+        ]
+        return local - model.W(*inside) / model.diffusivity(model.D)
+
+    def _from_potential(self, u: Array) -> Array:
+        return np.asarray(self.model.mass / self.model.volume * np.exp(log_density(u, self.model.m)))
+
+    def _density(self, local: Array, *points: Array) -> Array:
+        return self._from_potential(self._less_W(local, *points))
 
     def at(self, points: Array) -> Array:
         """The density at points, whose coordinates lie along the first axis."""
         if self.edges is None:
             return self._density(Series(self.model, self.local).at(points), *points)
-        flat = points.reshape(len(points), -1)
-        order = len(self.local) // (len(self.edges) - 1)
-        parts = []
-        for x, *y in np.array_split(flat, 1 + flat.shape[1] * order // _CHUNK, axis=1):
-            local = polynomials.evaluate(self.edges, self.local, x)
-            if y:
-                local = (local * polynomials.lagrange(y[0] / self.model.L, order)).sum(axis=1)
-            parts.append(local)
-        return self._density(np.concatenate(parts), *flat).reshape(points.shape[1:])
+        return self._density(Piecewise((self.edges,) * len(points), self.local).at(points), *points)
 
     def on_centres(self, cells: int) -> Array:
         """The density at the cell centres of a grid, which is no coarser than that of a series."""
@@ -51,13 +53,15 @@ class Profile(NamedTuple):
             return self._on_grid(*[grid.centres(self.model, cells)] * self.model.dim)
         return self._density(resample(self.local, (cells,) * self.model.dim), *grid.mesh(self.model, cells))
 
-    def _on_grid(self, *axes: Array) -> Array:
+    def chemical_potential(self, *axes: Array) -> Array:
+        """u at all combinations of the coordinates."""
+        points = np.meshgrid(*axes, indexing="ij")
         if self.edges is None:
-            return self.at(np.array(np.meshgrid(*axes, indexing="ij")))
-        local = self.local
-        for x in axes:
-            local = polynomials.evaluate(self.edges, local, x).T
-        return self._density(local, *np.meshgrid(*axes, indexing="ij", sparse=True))
+            return self._less_W(Series(self.model, self.local).at(np.array(points)), *points)
+        return self._less_W(Piecewise((self.edges,) * len(axes), self.local).on_grid(*axes), *points)
+
+    def _on_grid(self, *axes: Array) -> Array:
+        return self._from_potential(self.chemical_potential(*axes))
 
     def averages(self, cells: int, tolerance: float) -> Array:
         """The means over a grid of cells. On a line they are integrated to `tolerance` times the peak."""

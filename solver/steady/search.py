@@ -27,7 +27,7 @@ def lowest(model: Model, D: float, work: Counter[str]) -> tuple[Outcome, Spectru
     """Go downhill from clusters and from lattices of the most unstable modes, and finish the best."""
     best = None
     if confined(model):
-        found = _descended(confined_starts(first_space(model), D), work)
+        found = _descended(confined_starts(first_space(model, D), D), work)
     else:
         box = Fourier.box(model, first_cells(model))
         best = Outcome(Gibbs(box, D, np.zeros(box.shape)), True)

@@ -32,9 +32,12 @@ class Bare(NamedTuple):
 
 
 def bare(model: Model) -> Bare:
-    if model.external is not None:
+    if model.W_survey:
         W = grid.external(model, _PROBES[model.dim])
-        if W.min() == W.max():
+        if (
+            W.min() == W.max()
+            and np.ptp(model.W_survey.approximation(EPS * model.W_survey.typical).values) == 0
+        ):
             return Bare(model.replace(D=0.0, external=None), model.mass * float(W.max()))
     return Bare(model.replace(D=0.0), 0.0)
 

@@ -25,6 +25,7 @@ _ROUND_OFF = 1e-13  # in an eigenvalue
 _BLUR = 10  # how far a defect in the equation may move an eigenvalue, per unit
 _MOST_BLUR = 1e-2  # an eigenvalue below minus this is negative, however inaccurate the density is
 _FREE_BOUNDARY = 2e-3  # the error of an eigenvalue when the response has a jump or a pole between nodes
+_EDGE = 1e-2  # of the peak: with m > 1, thinner cells of a grid are taken to lie beyond the free boundary
 _MISPLACED = 0.1  # the share of the mass beyond which a density is not steady on any grid
 _FIRST_LOOK = 6  # Lanczos steps
 _COARSENING = 3  # a third of the grid holds a third of the digits, which is enough for most verdicts
@@ -99,23 +100,20 @@ def stability(model: Model, density: ArrayLike, kernel: str = "exact") -> Stabil
     return Stability(found.stable, D * found.lowest, f * change / (abs(change).max() or 1))
 
 
-def verdict(model: Model, f: Array, symbol: Array) -> bool | None:
-    """Whether a nearly steady density on a grid is stable. None where it may have a free boundary."""
-    return None if model.degenerate else examine_density(model, f, symbol).stable
-
-
 def examine_density(model: Model, f: Array, symbol: Array, goal: Goal = "verdict") -> Spectrum:
     """The spectrum of a density that is nearly steady. Its distance from steady blurs the eigenvalues."""
     space = Sampled(bare(model).model, len(f), symbol)
     p = f * (f.size / f.sum())
-    potential = (space.felt(p) + (0 if space.W is None else space.W)) / model.D
-    xi = np.log(np.maximum(p, 1e-300)) + potential
+    m, T = model.m, model.diffusivity(model.D)
+    potential = (space.felt(p) + (0 if space.W is None else space.W)) / T
+    xi = (np.log(np.maximum(p, 1e-300)) if m == 1 else p ** (m - 1) / (m - 1)) + potential
     blur = math.sqrt(space.mean(p * (xi - space.mean(p * xi)) ** 2))
     slack = min(_BLUR * blur, _MOST_BLUR) + _ROUND_OFF
     if p.min() == p.max() and not confined(space.model):
-        return _of_uniform(space, model.D, slack)
-    hessian = Hessian(space.felt, p / model.D, space.weights, space.translations(potential))
-    return _of(hessian, space.probe(), slack, goal)
+        return _of_uniform(space, T, slack)
+    response = p if m == 1 else np.where(p > _EDGE * p.max(), np.maximum(p, _EDGE) ** (2 - m), 0)
+    hessian = Hessian(space.felt, response / T, space.weights, space.translations(potential))
+    return _of(hessian, space.probe(), slack if response.all() or m == 1 else _MOST_BLUR, goal)
 
 
 def examine(state: Gibbs, goal: Goal, broken: float = math.inf) -> Spectrum:

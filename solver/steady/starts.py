@@ -23,9 +23,9 @@ _CRYSTAL = 4  # from this size of the first mode on, a cluster that repels only 
 _TURN = np.array([[-1, math.sqrt(3)], [-math.sqrt(3), -1]]) / 2  # by 120 degrees
 
 
-def first_space(model: Model) -> Panels | Fourier:
+def first_space(model: Model, D: float | None = None) -> Panels | Fourier:
     """The whole box on its coarsest grid."""
-    return Panels.first(model) if model.walls else Fourier.box(model, first_cells(model))
+    return Panels.first(model, D) if model.walls else Fourier.box(model, first_cells(model))
 
 
 def symmetric(space: Space, D: float, u: Array) -> Gibbs:

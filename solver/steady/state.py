@@ -8,20 +8,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linkfield.errors import ConvergenceError, count, require_memory
-from linkfield.model import Model, grid
+from linkfield.model import Model, grid, sampling
 from linkfield.model.interpolation import Spline, checked_points
 from linkfield.model.links import MacroLinks
 from linkfield.model.potential import Array
 from linkfield.runs.results import Result, axes
 from linkfield.steady import report
+from linkfield.steady.audit import Weighing, lacks_waves, weigh
 from linkfield.steady.fourier import MAX_CELLS, Fourier
+from linkfield.steady.gibbs import Gibbs
 from linkfield.steady.guess import nearest, placed, sampled, start_from
+from linkfield.steady.newton import TOLERANCE, Outcome, converge
+from linkfield.steady.panels import Panels
 from linkfield.steady.profiles import Profile
 from linkfield.steady.search import lowest
-from linkfield.steady.space import bare, confined
+from linkfield.steady.space import Space, bare, confined
 from linkfield.steady.stability import examine
 from linkfield.steady.undiffused import minimise
 
+_AUDIT = 4  # times the error in L1: a larger error of the mass is a feature that the grid lacks
+_AUDIT_FLOOR = {False: 1e-12, True: 1e-3}  # the audit's own error, without and with a free boundary
 _NO_VOIDS = math.exp(-7)  # the least density, over the largest, at which a square lattice counts as squares
 
 
@@ -121,16 +127,26 @@ def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
     else:
         outcome = nearest(start_from(plain, model.D, guess), work)
         spectrum = examine(outcome.state, "gap")
-    state = outcome.state
-    if not outcome.converged:
-        raise ConvergenceError(
-            f"Newton's method stalled at D = {model.D}, with xi varying by "
-            f"{state.T * state.norm(state.defect):.2g}: give a closer guess, such as the end of evolve or "
-            "the state at a nearby D"
-        )
+    while True:
+        state = outcome.state
+        if not outcome.converged:
+            raise ConvergenceError(
+                f"Newton's method stalled at D = {model.D}, with xi varying by "
+                f"{state.T * state.norm(state.defect):.2g}: give a closer guess, such as the end of evolve "
+                "or the state at a nearby D"
+            )
+        errors = report.errors(outcome, spectrum.gap)
+        weighing = weigh(state) if state.confined else None
+        lost = abs(weighing.surplus) if weighing else 0.0
+        if lost <= _AUDIT * errors.L1 + _AUDIT_FLOOR[state.vacuum]:
+            if state.uniform or not lacks_waves(state):
+                errors = errors if state.vacuum else report.Errors(*(max(one, 2 * lost) for one in errors))
+                break
+            weighing = None
+        outcome = _refined(state, weighing, guess is None, work)
+        spectrum = examine(outcome.state, "gap")
     state = placed(state, guess)
     values = report.values(model, state, offset, least)
-    errors = report.errors(outcome, spectrum.gap)
     filled = bool(state.p.min() > _NO_VOIDS * state.p.max())
     pattern, mode = report.pattern(state.space, state.departure, state.leading, filled)
     stats: dict[str, float] = {"cells": len(values.density), **work}
@@ -149,6 +165,24 @@ def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
         x=grid.centres(model, len(values.density)),
         **values._asdict(),
     )
+
+
+def _refined(state: Gibbs, weighing: Weighing | None, downhill: bool, work: Counter[str]) -> Outcome:
+    """Solved again on a finer grid, after an audit has found mass or waves that the state's own lacks."""
+    whole = state.moved(state.space.unfolded())
+    space = whole.space
+    try:
+        if isinstance(space, Panels) and state.model.dim == 1:
+            edges = weighing.edges[0] if weighing else space.edges
+            halves = np.union1d(edges, (edges[1:] + edges[:-1]) / 2)
+            finer: Space = space.with_edges(edges if len(edges) > len(space.edges) else halves)
+        else:
+            finer = space.finer(whole.p, whole.felt / whole.unit, whole.relevance)
+        return converge(whole.moved(finer), TOLERANCE, downhill, work)
+    except ConvergenceError as error:
+        if weighing is None:
+            raise
+        raise ConvergenceError(f"{error}. Its peak lies{sampling.place(weighing.place)}") from None
 
 
 def _undiffused(model: Model, guess: Array | None, least: int) -> SteadyState:

@@ -14,13 +14,16 @@ import numpy as np
 
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model, grid
+from linkfield.model.growth import strongest_wave
 from linkfield.model.interpolation import Spline
 from linkfield.model.potential import Array
+from linkfield.model.sampling import cells_to_see_W
 from linkfield.steady.fourier import Sampled
-from linkfield.steady.space import EPS, confined, is_even, scatter
+from linkfield.steady.space import EPS, confined, is_even, round_size, scatter
 from linkfield.steady.starts import confined_fields, free_fields, wave_field
 
 _CELLS = {1: (256, 2**13), 2: (32, 256)}  # the coarsest and the finest grid
+_CELLS_PER_WAVE = 3  # of the shortest that V attracts strongly
 _FIRST_STEPS = 50
 _COARSE_STEPS = 1000
 _MOST_STEPS = 1600  # in one round, on one grid
@@ -121,6 +124,10 @@ def _mirrors(f: Array) -> list[int]:
 def minimise(model: Model, guess: Array | None, work: Counter[str]) -> Minimum:
     """Go downhill from a guess, or from each start of the search for D > 0."""
     cells, finest = _CELLS[model.dim]
+    waves = _CELLS_PER_WAVE * strongest_wave(model) * model.L / math.pi
+    cells = cells_to_see_W(model, max(cells, round_size(waves or 1)), finest)
+    if 8 * cells > finest:
+        raise ConvergenceError(f"W or V has detail that needs {cells} cells, which is too fine at D = 0")
     f, stable = _coarse(model, cells, guess, work)
     budget = work["gradient_steps"] + _BUDGET
     differences: list[float] = []

@@ -26,10 +26,7 @@ from linkfield.transition.onset import onset
 _DEGREE = 16  # of the quadrature, on elements over which q r changes by 1 at most
 _CORE = 1e-9  # of R. If more than its root of ∫U'² lies within it, the integral is taken to diverge.
 _NUDGE = 1e-5  # of R, for the differences that give U''
-_LIVES = (
-    1e-3,
-    1e3,
-)  # of a link, over R²/D_c: the search for epsilon starts below the one, and ends at the other
+_LIVES = (1e-3, 1e3)  # of a link, over R²/D_c: the search for epsilon starts below one, and ends at the other
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

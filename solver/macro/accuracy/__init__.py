@@ -1,5 +1,5 @@
-"""`evolve(accuracy=...)`: choose the scheme, the grid and the tolerance, and estimate the error."""
+"""`evolve(accuracy=...)`: choose the method, the grid and the tolerance, and estimate the error."""
 
-from linkfield.macro.accuracy.search import AccuracyError, Choices, Wish, to_accuracy
+from linkfield.macro.accuracy.search import AccuracyError, Choices, Request, to_accuracy
 
-__all__ = ["AccuracyError", "Choices", "Wish", "to_accuracy"]
+__all__ = ["AccuracyError", "Choices", "Request", "to_accuracy"]

@@ -12,7 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from linkfield.model import Model
+from linkfield.model.inputs import Inputs
+from linkfield.model.polynomials import Piecewise, gauss
 from linkfield.model.potential import Array
+from linkfield.model.survey import FEW_NODES
 
 # Lobatto's rule on [0, 1]. Its ends see every jump. They lie just inside, so a jump on a face is exact.
 _NODES = 0.5 + np.array([-1 + 1e-13, -(5**-0.5), 5**-0.5, 1 - 1e-13]) / 2
@@ -20,6 +23,8 @@ _WEIGHTS = np.array([1, 5, 5, 1]) / 12
 _LEVELS = 42  # halvings, which take a panel to round-off
 _PANELS = 60_000  # the most that one level may halve. A curved jump doubles them at each level
 _CHUNK = 20_000  # panels at a time
+_CURVED = 0.01  # the error of the mass that the survey finds for data with a break along a curve
+_EVEN = 128  # panels along an axis, which are added to the survey's for that
 _DOUBT = 3.0  # at a jump, the error of the halves is up to this multiple of their change from the whole
 
 
@@ -41,9 +46,17 @@ class Averages(NamedTuple):
         return np.ascontiguousarray(f)
 
 
-def averages(model: Model, function: Callable[..., Array], tolerance: float, cells: int) -> Averages:
+def averages(inputs: Inputs, tolerance: float, cells: int) -> Averages:
     """Under the B-spline, which a wall reflects. With m > 1 or D = 0 over the cell, to keep a front sharp."""
-    parts, misplaced = _integrals(model, function, cells, tolerance)
+    model = inputs.model
+    data = inputs.initial_density(tolerance)
+    if data.order == FEW_NODES:  # it has a break along a curve
+        parts, misplaced = _integrals(model, inputs.initial_function, cells, tolerance)
+        edges = [np.union1d(along, np.linspace(-model.L, model.L, _EVEN + 1)) for along in data.edges]
+        found = float(parts.sum()) / cells**model.dim / inputs.initial.sampled(edges, FEW_NODES).mean()
+        misplaced = max(misplaced, abs(found - 1) - _CURVED)  # a feature that the halving never saw
+    else:
+        parts, misplaced = _moments(data, cells), 0.0
     f = parts.reshape((cells,) * model.dim + (3,) * model.dim)
     for axis in range(model.dim):
         left, middle, right = np.moveaxis(f, (model.dim, axis), (0, 1))
@@ -55,6 +68,21 @@ def averages(model: Model, function: Callable[..., Array], tolerance: float, cel
             line = middle + np.roll(left, -1, 0) + np.roll(right, 1, 0)
         f = np.moveaxis(line, 0, axis)
     return Averages(model, f * (model.mass / model.volume / f.mean()), misplaced)
+
+
+def _splines(s: Array) -> Array:
+    """The three B-splines that reach into a cell, at the places s from 0 to 1 within it."""
+    return np.stack([(1 - s) ** 2 / 2, 0.5 + s * (1 - s), s**2 / 2], axis=-1)
+
+
+def _moments(data: Piecewise, cells: int) -> Array:
+    """As `_integrals`, exactly, for data that panels hold."""
+    nodes, weights = gauss(3)
+    f = data.projected([np.linspace(edges[0], edges[-1], cells + 1) for edges in data.edges], 3).values
+    f = f.reshape((cells, 3) * f.ndim)
+    for axis in range(len(data.edges)):
+        f = np.tensordot(f, _splines((nodes + 1) / 2) * weights[:, None] / 2, (axis + 1, 0))
+    return np.maximum(f, 0)
 
 
 def _integrals(
@@ -103,9 +131,7 @@ def _panels(
         f = function(x[:, 0]) if dim == 1 else function(*np.broadcast_arrays(x[:, 0, :, None], x[:, 1, None]))
         if f.min() < 0:
             raise ValueError(f"initial is negative in places (down to {f.min():.3g}): give a density >= 0")
-        splines = np.stack([(1 - s) ** 2 / 2, 0.5 + s * (1 - s), s**2 / 2], axis=-1) * (
-            size * _WEIGHTS[:, None]
-        )
+        splines = _splines(s) * (size * _WEIGHTS[:, None])
         integrals = splines[:, 0].transpose(0, 2, 1) @ (f[..., None] if dim == 1 else f @ splines[:, 1])
         found.append(integrals.reshape(len(s), -1))
     return np.concatenate(found)

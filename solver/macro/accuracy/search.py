@@ -1,28 +1,29 @@
 """Take ever better answers until one is good enough."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from linkfield.errors import ConvergenceError, choice, number
-from linkfield.macro.accuracy import smooth, volumes
+from linkfield.errors import BreakdownError, ConvergenceError, choice, number
+from linkfield.macro.accuracy import elements, smooth, volumes
 from linkfield.macro.accuracy.goal import Answer, Budget, Goal, OutOfEffortError
 from linkfield.macro.evolution import Evolution
 from linkfield.macro.interpolant import spline
 from linkfield.model import Model, grid
-from linkfield.model.given import Function
+from linkfield.model.given import Function, is_function
+from linkfield.model.inputs import Inputs
 from linkfield.model.interpolation import Series
-from linkfield.model.potential import Array
 from linkfield.runs import storage
 from linkfield.runs.control import Control
 
 NORMS = ("max", "l1")
 
 _WORK = {1: 10.0, 2: 30.0}  # by dimension, what each method may spend at effort = 1
-_VOLUMES = 1e-6  # once the spectral scheme has got this far, finite volumes would do no better
+_GOOD_ENOUGH = 1e-6  # once a method has got this far, the next would do no better
 _NEGATIVE = 1e-12  # of the peak. An array whose series dips further below 0 is not resolved by it
 
 
@@ -32,10 +33,10 @@ class AccuracyError(ConvergenceError):
     best: Evolution | None = None
 
 
-class Wish(NamedTuple):
+class Request(NamedTuple):
     """The arguments of `evolve` that ask for digits."""
 
-    accuracy: float | None
+    accuracy: float | None = None
     norm: str = "max"
     effort: float = 1.0
 
@@ -67,21 +68,20 @@ _INSTEAD = {
 
 
 def to_accuracy(
-    evolve: Callable[..., Evolution],
     model: Model,
     initial: grid.Density,
     t_end: float | None,
     source: Function | str | None,
-    wish: Wish,
+    request: Request,
     choices: Choices,
     control: Control,
 ) -> Evolution:
-    """What `evolve` returns when it is asked for digits. It is called back for each run."""
-    accuracy, norm, effort = _checked(wish, choices, control)
+    """What `evolve` returns when it is asked for digits."""
+    accuracy, norm, effort = _checked(request, choices, control)
     if t_end is None:
         raise ValueError(f"t_end = None with accuracy = {accuracy:g}: {_INSTEAD['steady_tol']}")
     goal = Goal(
-        evolve, model, _as_function(model, initial), number("t_end", t_end, zero=True), source, accuracy
+        Inputs(model, _as_function(model, initial), source, number("t_end", t_end, zero=True)), accuracy
     )
     output, progress = control.get("output"), control.get("progress")
     if output is not None:
@@ -103,12 +103,12 @@ def to_accuracy(
     raise error
 
 
-def _checked(wish: Wish, choices: Choices, control: Control) -> tuple[float, str, float]:
-    if wish.accuracy is None:
+def _checked(request: Request, choices: Choices, control: Control) -> tuple[float, str, float]:
+    if request.accuracy is None:
         raise ValueError(
-            f"norm = {wish.norm!r} and effort = {wish.effort!r} are for `accuracy`: give that too"
+            f"norm = {request.norm!r} and effort = {request.effort!r} are for `accuracy`: give that too"
         )
-    if not (accuracy := number("accuracy", wish.accuracy)) < 1:
+    if not (accuracy := number("accuracy", request.accuracy)) < 1:
         raise ValueError(f"accuracy = {accuracy}: it is relative, so give a value below 1, such as 1e-6")
     if unknown := control.keys() - Control.__annotations__.keys():
         raise TypeError(f"evolve() got an unexpected keyword argument {min(unknown)!r}")
@@ -118,15 +118,13 @@ def _checked(wish: Wish, choices: Choices, control: Control) -> tuple[float, str
     given |= {name: value for name in ("resume", "save_every") if (value := control.get(name))}
     for name, value in given.items():
         raise ValueError(f"{name} = {value!r} does not go with accuracy = {accuracy:g}: {_INSTEAD[name]}")
-    return accuracy, choice("norm", wish.norm, NORMS), number("effort", wish.effort)
+    return accuracy, choice("norm", request.norm, NORMS), number("effort", request.effort)
 
 
-def _as_function(model: Model, initial: grid.Density) -> Callable[..., Array]:
+def _as_function(model: Model, initial: grid.Density) -> Function | str | None:
     """An array stands for its Fourier series if that is a density, and otherwise for its spline."""
-    if initial is None:
-        return grid.as_function("initial", grid.paper_start(model), model)
-    if isinstance(initial, str) or callable(initial):
-        return grid.as_function("initial", initial, model)
+    if initial is None or is_function(initial):
+        return initial
     f = grid.density(model, grid.cell_count(None, initial), initial)
     series = Series(model, f)
     periodic = (
@@ -137,17 +135,33 @@ def _as_function(model: Model, initial: grid.Density) -> Callable[..., Array]:
 
 
 def _answers(goal: Goal, norm: str, effort: float, obstacles: list[ConvergenceError]) -> Iterator[Answer]:
-    """From the spectral scheme, then from finite volumes. What ends each is added to `obstacles`."""
-    work, reached = effort * _WORK[goal.model.dim], math.inf
-    for method in (smooth.answers(goal, Budget(work)), volumes.answers(goal, norm, Budget(work))):
+    """From Fourier series, spectral elements and finite volumes. `obstacles` gets what ends each."""
+    work, reached, sensitive = effort * _WORK[goal.model.dim], math.inf, False
+    methods = [smooth.answers(goal, Budget(work)), volumes.answers(goal, norm, Budget(work))]
+    if goal.model.D:
+        methods.insert(1, elements.answers(goal, Budget(work)))
+    mass = cache(partial(goal.inputs.final_mass, goal.accuracy / 100))
+    for method in methods:
         try:
             for answer in method:
-                reached = min(reached, answer.errors[norm])
-                yield answer
+                reached, sensitive = min(reached, answer.errors[norm]), answer.sensitive
+                yield _weighed(answer, mass())
         except ConvergenceError as error:
             obstacles.append(error)
-        if reached < _VOLUMES:
+        if reached < _GOOD_ENOUGH or sensitive or any(isinstance(one, BreakdownError) for one in obstacles):
             return
+
+
+def _weighed(answer: Answer, mass: float) -> Answer:
+    """An audit by something that did not produce the answer: its mass, against the integral of the source."""
+    run = answer.run
+    if run.settings["source"] is None and run.settings["scheme"] == "spectral":  # which keeps it exactly
+        return answer
+    own = (
+        float(replace(run, settings=run.settings | {"accuracy": 0}).cell_averages(1).sum()) * run.model.volume
+    )
+    doubt = f"its mass is {own:.12g}, and should be {mass:.12g}"
+    return answer.doubted(abs(own - mass) / run.model.volume / run.density.max(), abs(own / mass - 1), doubt)
 
 
 def _result(answer: Answer, initial: grid.Density, accuracy: float, norm: str) -> Evolution:
@@ -155,7 +169,7 @@ def _result(answer: Answer, initial: grid.Density, accuracy: float, norm: str) -
     settings = run.settings | {"accuracy": accuracy, "norm": norm}
     if initial is None or isinstance(initial, str):
         settings["initial"] = initial
-    stats = run.stats | {"method": answer.method, "scheme": settings["scheme"]}
+    stats = run.stats | {"method": answer.method, "scheme": run.stats.get("scheme", settings["scheme"])}
     stats |= {f"error_{name}": error for name, error in answer.errors.items()}
     return replace(run, error=answer.errors[norm], settings=settings, stats=stats)
 
@@ -165,6 +179,7 @@ def _shortfall(goal: Goal, norm: str, best: Answer | None, obstacles: list[Conve
     remedies = []
     if best is not None:
         reached = f"the least error reached is {best.errors[norm]:.2g}, by {best.method}"
+        reached += f", because {best.doubt}" if best.doubt else ""
         remedies.append("take that run from this error's `best`")
         if best.errors[norm] < 0.5:
             remedies.append(f"ask for accuracy = {2 * best.errors[norm]:.1g}")

@@ -17,6 +17,7 @@ import numpy as np
 from linkfield.macro.spectral import adams, radau, resolution
 from linkfield.macro.spectral.fourier import Equation, Modes, make_real, regrid, to_values
 from linkfield.model.potential import Array
+from linkfield.model.source import Source
 
 STATS = ("rejected", "sweeps", "slow_steps", "substeps", "transforms", "transformed")
 LOOSEST = 1e-4  # a larger rtol saves next to nothing, since stability then sets the step
@@ -37,7 +38,7 @@ class Grid(NamedTuple):
     """The problem on one grid."""
 
     equation: Equation
-    source: Callable[[float], Array] | None = None
+    source: Source | None = None
 
 
 class Position(NamedTuple):

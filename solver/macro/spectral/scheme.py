@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from linkfield.errors import ConvergenceError
+from linkfield.macro.collocation import SWEEPS
 from linkfield.macro.scheme import Problem, Proposal
 from linkfield.macro.spectral import adams, fourier, radau, resolution
 from linkfield.macro.spectral.course import SETTLED, Course, Grid, Position
@@ -26,7 +27,7 @@ class Spectral:
     time_order: ClassVar[int] = 2 * radau.FIXED_STAGES - 1
     promises: ClassVar[tuple[str, ...]] = ("mass",)
     max_steps: ClassVar[int] = 1_000_000
-    arrays: ClassVar[int] = (2 * radau.SWEEPS + 16) * radau.STAGES
+    arrays: ClassVar[int] = (2 * SWEEPS + 16) * radau.STAGES
 
     def __init__(self, problem: Problem, density: Array) -> None:
         self.problem = problem

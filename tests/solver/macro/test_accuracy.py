@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 
 import linkfield as lf
+from linkfield.macro.accuracy import elements
 from linkfield.model import grid
 
 HEAT = lf.Model(kappa=0.0, D=0.2)
@@ -18,10 +19,10 @@ def cosine(model, x, t, width=0.0):
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize(("model", "scheme"), [(HEAT, "spectral"), (WALLS, "implicit")])
+@pytest.mark.parametrize(("model", "scheme"), [(HEAT, "spectral"), (WALLS, "elements")])
 def test_every_view_of_the_result_has_the_accuracy(model, scheme):
     run = lf.evolve(model, initial="2 + cos(pi*x/L)", t_end=2.0, accuracy=1e-9)
-    assert run.settings["scheme"] == scheme
+    assert run.stats["scheme"] == scheme
     assert run.error <= 1e-9
     bound, x = run.error * run.density.max(), np.linspace(-3, 3, 101)
     assert abs(run.density - cosine(model, run.x, 2)).max() < bound
@@ -68,12 +69,40 @@ def test_a_narrow_peak_between_the_points_of_a_coarse_grid_is_found(model):
     assert abs(run.density - exact).max() < run.error * exact.max()
 
 
+@pytest.fixture
+def by_volumes(monkeypatch):
+    monkeypatch.setattr(elements, "answers", lambda *_: iter(()))
+
+
 @pytest.mark.heavy
-def test_a_jump_anywhere_in_its_cell_costs_no_digits():
+@pytest.mark.usefixtures("by_volumes")
+def test_a_jump_anywhere_in_its_cell_costs_finite_volumes_no_digits():
     run = lf.evolve(HEAT, initial="abs(x) < 0.7313", t_end=0.2, accuracy=1e-8)
     exact = (special.erf((run.x + 0.7313) / 0.4) - special.erf((run.x - 0.7313) / 0.4)) / (4 * 0.7313)
     assert abs(run.density - exact).max() < run.error * exact.max()
     assert len(run.x) <= 2048
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("method", ["spectral", "elements", "implicit"])
+def test_Q_and_the_energy_have_the_accuracy(method, request):
+    if method == "implicit":
+        request.getfixturevalue("by_volumes")
+    run = lf.evolve(
+        HEAT if method == "spectral" else WALLS, initial="2 + cos(pi*x/L)", t_end=2.0, accuracy=1e-8
+    )
+    assert run.stats["scheme"] == method
+    f = cosine(HEAT, grid.centres(HEAT, 64), 2)  # the midpoint rule is exact for it, to round-off
+    bound = run.error * f.max()
+    assert abs(run.density - cosine(HEAT, run.x, 2)).max() < bound
+    assert abs(run.Q - np.exp(-0.4 * (np.pi / 3) ** 2) / 12) < 2 * bound
+    assert abs(run.energy - 1.2 * np.mean(f * np.log(f))) < 1.2 * np.ptp(np.log(f)) * bound
+
+
+@pytest.mark.heavy
+def test_a_disc_by_finite_volumes():
+    run = lf.evolve(HEAT.replace(dim=2), initial="hypot(x - 0.013, y) < 0.7", t_end=0.3, accuracy=1e-4)
+    assert run.at(0.013, 0) == pytest.approx(-np.expm1(-0.49 / 0.24) / (np.pi * 0.49), rel=run.error)
 
 
 @pytest.mark.heavy
@@ -92,7 +121,8 @@ def test_an_error_that_an_instability_amplifies_is_counted():
     ("model", "initial", "advice"),
     [
         (HEAT, "2 + cos(pi*x/L)", "round-off"),
-        (WALLS, "2 + cos(pi*x/L)", "raise effort"),
+        (WALLS, "2 + cos(pi*x/L)", "round-off"),
+        (WALLS, "abs(x) < 1", "raise effort"),
         (WALLS.replace(m=2), "max(1 - x*x, 0)", 'norm = "l1"'),
     ],
 )

@@ -61,6 +61,12 @@ RESULTS_2 = {
     "sweep": RESUMABLE_2["sweep"],
 }
 
+STEP = lf.Model(L=1, nu_f=0, D=1, boundary="walls", external="x > 0")
+RESULTS_3 = {
+    "line": partial(lf.evolve, STEP, initial="1", t_end=30, accuracy=1e-6),
+    "plane": partial(lf.evolve, STEP.replace(dim=2), initial="1", t_end=30, accuracy=1e-3),
+}
+
 RESUMABLE = {
     **{f"format-1/checkpoint-{name}": run for name, run in RESUMABLE_1.items()},
     **{f"format-2/checkpoint-{name}": run for name, run in RESUMABLE_2.items()},
@@ -68,6 +74,7 @@ RESUMABLE = {
 RESULTS = {
     **{f"format-1/{name}": make for name, make in RESULTS_1.items()},
     **{f"format-2/{name}": make for name, make in RESULTS_2.items()},
+    **{f"format-3/{name}": make for name, make in RESULTS_3.items()},
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
@@ -94,6 +101,31 @@ def test_a_stored_result_opens_whole(name, suffix):
     result = lf.load(DATA / f"{name}{suffix}")
     assert_holds(result, DATA / f"{name}.nc")
     assert name.startswith(f"format-{result.to_xarray().linkfield_format}")
+
+
+@pytest.mark.parametrize(("name", "y"), [("line", ()), ("plane", (0.4,))])
+def test_stored_elements_still_hold_their_jump(name, y):
+    run = lf.load(DATA / f"format-3/{name}.nc")
+    exact = np.exp([0, -1]) / (1 + 1 / np.e) / 2 ** len(y)
+    np.testing.assert_allclose(run.at([-1e-9, 1e-9], *y), exact, rtol=0, atol=run.error * exact[0])
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda stored: stored.isel(gauss_node=slice(1, None)),
+        lambda stored: stored.isel(edge=slice(None, None, -1)),
+        lambda stored: stored.isel(edge=slice(1, None)),
+        lambda stored: stored.drop_vars("edges"),
+        lambda stored: stored.drop_vars("edges_y"),
+        lambda stored: stored.drop_vars("node_values"),
+    ],
+)
+def test_damaged_elements_are_refused(damage, tmp_path):
+    with xarray.open_dataset(DATA / "format-3/plane.nc") as stored:
+        damage(stored).to_netcdf(tmp_path / "cut.nc", engine="h5netcdf")
+    with pytest.raises(ValueError, match="node_values and edges"):
+        lf.load(tmp_path / "cut.nc")
 
 
 @pytest.mark.parametrize("name", RESUMABLE)

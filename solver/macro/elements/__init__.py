@@ -1,0 +1,1 @@
+"""Spectral elements: polynomials in weak form, on panels that follow the solution."""
