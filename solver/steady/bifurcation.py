@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import optimize
@@ -26,6 +27,7 @@ _FURTHER = 1e-4  # the share of that D down to which the search goes by default,
 _FALLING = 0.02  # what a step takes off the lowest eigenvalue, relative to its distance from 0 or 1
 _NEUTRAL = 1e-8  # an eigenvalue that only creeps to 0, as for a cluster that no longer feels the walls
 _FAINT = 1e-5  # a share of a mode or of a state that only its error explains
+_SHORT = 1e-6  # a step in log D within which a branch point is as good as found
 _DEEPEST = 1e4  # without any attraction, the search ends at this range of u
 
 
@@ -37,8 +39,40 @@ class Descent(NamedTuple):
     critical: Gibbs | None
 
 
+class _CarefulTangent(Tangent):
+    """One that loses its stability only at a fold, or in a very short step.
+
+    Where W breaks a symmetry a little, the curve turns sharply, and an unstable one lies straight ahead.
+    """
+
+    @cached_property
+    def stable(self) -> bool:
+        return examine(self.state, "lowest").stable
+
+    def alignment(self, there: Self) -> float:
+        long = self.dlog * there.dlog > 0 and abs(math.log(there.D / self.D)) > _SHORT
+        return -1.0 if long and self.stable and not there.stable else super().alignment(there)
+
+
 def descend(model: Model, D_min: float | None) -> Descent:
     """Follow the symmetric state from large D, in long steps, until it turns unstable or the search ends."""
+    found = _descend(model, D_min, Tangent)
+    if found.critical is None:
+        last = found.points[-1]
+        jumped = last.dlog < 0 and not examine(last.state, "lowest").stable
+    else:
+        jumped = not _is_branch_point(found.critical)
+    return _descend(model, D_min, _CarefulTangent) if jumped else found
+
+
+def _is_branch_point(state: Gibbs) -> bool:
+    """There a mode is neutral, and a change of D does not push along it, as it does at a fold."""
+    found = examine(state, "digits")
+    mode = found.direction() - state.mean(found.direction())
+    return abs(found.lowest) < _SHORT and abs(state.mean(mode * state.potential)) < _FAINT * state.norm(mode)
+
+
+def _descend(model: Model, D_min: float | None, kind: type[Tangent]) -> Descent:
     space = first_space(model)
     D_top = max(_HOT * space.strength, 0 if space.W is None else float(np.ptp(space.W)), 2 * (D_min or 0))
     if not model.interacts and space.W is None:
@@ -49,7 +83,7 @@ def descend(model: Model, D_min: float | None) -> Descent:
     last_stable = None
     before = 1.0
     try:
-        for point, mark in follow(Tangent(top, 0 * top.u, -1.0), _SPAN * D_top, LONGEST, first=0):
+        for point, mark in follow(kind(top, 0 * top.u, -1.0), _SPAN * D_top, LONGEST, first=0):
             points.append(point)
             found = examine(point.state, "lowest")
             if mark == "fold" or point.dlog > 0:  # its own folds change the stability too
