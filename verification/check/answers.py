@@ -8,7 +8,8 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.errors import ConvergenceError, ResolutionWarning, StabilityWarning, ignoring
-from linkfield.model import Model
+from linkfield.macro.stops import energy_scale
+from linkfield.model import Model, grid
 from linkfield.model.potential import Array
 from linkfield.verification.check.densities import Cap, Density, Moved, Pointwise, Waves, at_the_walls
 from linkfield.verification.check.known import ROUND_OFF, Known
@@ -24,7 +25,7 @@ _WALLS_MATTER = 1e-8  # from this error on, a whole-space answer is no reference
 _EMPTY = 1e-3  # of the peak. Where degenerate diffusion thins the density so far, it forms a front
 _TRIAL_CELLS = {1: 512, 2: 64}  # by dimension: for a quick solve by finite volumes
 _TRIAL_STEPS = 3000  # a quick solve that needs more is given up
-_TRIAL_STEADY_TOL = 1e-5
+_TRIAL_STEADY_TOL = 1e-5  # of the scale of energy
 _GUESS_CELLS = {1: 512, 2: 64}
 
 
@@ -99,7 +100,8 @@ def transient(problem: Problem, accuracy: float, in_l1: bool = False, effort: fl
     free_boundary = _has_a_front(model, run.density)
     smooth = run.settings["scheme"] == "spectral"
     own = run.stats["error_l1" if free_boundary else "error_max"]
-    density = Waves(Series.through(run.density)) if smooth else Pointwise.within(model, run.at)
+    edges = [along for along in (run.edges, run.edges_y) if along is not None]
+    density = Waves(Series.through(run.density)) if smooth else Pointwise.within(model, run.at, edges)
     return Answer(density, float(own), str(run.stats["method"]), free_boundary, smooth=smooth)
 
 
@@ -109,7 +111,9 @@ def steady(problem: Problem, cells: int = 0) -> Answer:
     state = lf.steady_state(model, guess=problem.start and _guess(problem.start, model, cells))
     free_boundary = model.D == 0 or _has_a_front(model, state.density)  # with D = 0, only L1 is estimated
     smooth = not (model.walls or model.degenerate)
-    density = Waves.through(state.at, model) if smooth else Pointwise.within(model, state.at)
+    edges = [state.edges] if model.dim == 1 and state.edges is not None else []
+    least = 0 if model.external is None else len(state.x)  # a coarser grid could miss a detail of W
+    density = Waves.through(state.at, model, least) if smooth else Pointwise.within(model, state.at, edges)
     verdict = {True: "a stable state", False: "an UNSTABLE state", None: "a state"}[state.stable]
     solver = "the steady solver" if model.degenerate else "Newton's method"
     method = f"{solver}, {verdict} with Q = {state.Q:.7g}"
@@ -154,15 +158,28 @@ def estimate(problem: Problem, accuracy: float, smooth: bool) -> Density | None:
             return steady(problem).density
         if smooth and not (model.walls or model.degenerate):
             return transient(problem, accuracy, effort=0.05).density
-        run = lf.evolve(
-            model,
-            _TRIAL_CELLS[model.dim],
-            problem.start,
-            problem.t_end,
-            _TRIAL_STEADY_TOL if problem.steady else None,
-            rtol=max(accuracy, 1e-6),
-            source=problem.source,
-            max_steps=_TRIAL_STEPS,
-        )
-        return Pointwise.within(model, run.at)
+        return _on_a_grid(problem, accuracy)
     return None
+
+
+def at_rest(problem: Problem) -> Density | None:
+    """Where finite volumes come to rest from the problem's start, or None if they do not."""
+    with suppress(ConvergenceError, ValueError), ignoring(ResolutionWarning), ignoring(StabilityWarning):
+        return _on_a_grid(problem, 1e-4)
+    return None
+
+
+def _on_a_grid(problem: Problem, accuracy: float) -> Density:
+    model = problem.model
+    scale = energy_scale(model, float(grid.density(model, _TRIAL_CELLS[model.dim], problem.start).max()))
+    run = lf.evolve(
+        model,
+        _TRIAL_CELLS[model.dim],
+        problem.start,
+        problem.t_end,
+        _TRIAL_STEADY_TOL * (scale or 1) if problem.steady else None,
+        rtol=max(accuracy, 1e-6),
+        source=problem.source,
+        max_steps=_TRIAL_STEPS,
+    )
+    return Pointwise.within(model, run.at)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from linkfield.errors import ConvergenceError
-from linkfield.verification.check.answers import FINEST, Answer, known_answers, steady, transient
+from linkfield.verification.check.answers import FINEST, Answer, at_rest, known_answers, steady, transient
 from linkfield.verification.check.comparison import Submission
 from linkfield.verification.check.problem import Problem
 
@@ -59,4 +59,17 @@ def _nearby_states(problem: Problem, given: Submission) -> list[Answer]:
                 found.append(answer)
     if not found or given.errors(given.expected(found[0].density)).linf > _NEAR:
         found.append(steady(problem))
+        if problem.model.degenerate and given.f.max() > 0:
+            _refuse_separate_levels(problem, given, found)
     return found
+
+
+def _refuse_separate_levels(problem: Problem, given: Submission, found: Sequence[Answer]) -> None:
+    """Pieces that a vacuum keeps apart may each have their own level of ξ, which `steady_state` has not."""
+    rest = at_rest(replace(problem, start=given.as_function()))
+    nearest = min(given.errors(given.expected(answer.density)).l1 for answer in found)
+    if rest and nearest > _NEAR and given.errors(given.expected(rest)).l1 < nearest / 4:
+        raise ConvergenceError(
+            "no verdict: the file is near a steady state whose separate pieces each keep their own mass, and "
+            "so depend on where the run began. Give --initial and --t-end in place of --steady"
+        )

@@ -1,14 +1,14 @@
 """Reference densities. Each gives its values, or its cell averages, wherever a file has its own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Protocol
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
-from scipy import special
+from scipy import sparse, special
 
 from linkfield.errors import ConvergenceError
 from linkfield.model import Model
@@ -19,6 +19,7 @@ from linkfield.verification.reading.series import Series
 # By dimension, the fewest pieces into which quadrature cuts an axis, and the most Gauss points along it.
 _PIECES = {1: 2048, 2: 64}
 _NODES = {1: 2**22, 2: 2048}
+_PARTS = {1: 4, 2: 2}  # of each of a function's own panels, on which it is a polynomial of a high degree
 _FINEST = {1: 2**15, 2: 2**10}  # the most cells on which a series is sampled
 
 
@@ -29,38 +30,48 @@ class Density(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pointwise:
-    """A function of x (and y). Its averages come from Gauss's rule."""
+    """A function of x (and y). Its averages come from Gauss's rule, between any `edges` of its own panels."""
 
     function: Callable[..., Array]
+    edges: Sequence[Array] = ()
 
     @classmethod
-    def within(cls, model: Model, function: Callable[..., Array]) -> "Pointwise":
+    def within(cls, model: Model, function: Callable[..., Array], edges: Sequence[Array] = ()) -> "Pointwise":
         """A function that holds in the box alone. It repeats, or keeps its value beyond a wall."""
         L = model.L
 
         def inside(x: Array) -> Array:
             return np.clip(x, -L, L) if model.walls else x - 2 * L * np.floor((x + L) / (2 * L))
 
-        return cls(lambda *x: function(*map(inside, x)))
+        images = [0] if model.walls else [-2 * L, 0, 2 * L]
+        return cls(lambda *x: function(*map(inside, x)), [np.add.outer(images, e).ravel() for e in edges])
 
     def on(self, points: Points) -> Array:
         if not points.averages:
             return self.function(*points.x)
-        rules = [_gauss(bounds, points.model) for bounds in points.bounds]
-        values = self.function(*np.meshgrid(*[nodes.ravel() for nodes, _ in rules], indexing="ij"))
-        for nodes, shares in rules:
-            values = np.moveaxis(values, 0, -1)
-            values = values.reshape(*values.shape[:-1], *nodes.shape) @ shares
+        edges = self.edges or [np.empty(0)] * len(points.bounds)
+        rules = [_gauss(bounds, own, points.model) for bounds, own in zip(points.bounds, edges, strict=True)]
+        values = self.function(*np.meshgrid(*[nodes for nodes, _ in rules], indexing="ij"))
+        for _, shares in rules:
+            values = (shares @ values).T
         return values
 
 
-def _gauss(bounds: Array, model: Model) -> tuple[Array, Array]:
-    """Gauss points in each cell, a row for each, and their shares in its average."""
-    widths = np.diff(bounds)
+def _gauss(bounds: Array, edges: Array, model: Model) -> tuple[Array, sparse.csr_array]:
+    """Gauss points along an axis, and the matrix from the values there to each cell's average."""
     pieces = math.ceil(_PIECES[model.dim] / len(bounds))
     nodes, weights = leggauss(min(max(_NODES[model.dim] // (pieces * len(bounds)), 3), 8))
-    within = (np.arange(pieces)[:, None] + (nodes + 1) / 2).ravel() / pieces
-    return bounds[:, :1] + widths * within, np.tile(weights / (2 * pieces), pieces)
+    own = np.linspace(edges[:-1], edges[1:], 1 + _PARTS[model.dim])
+    cuts = np.union1d(
+        np.linspace(bounds[:, 0], bounds[:, 1], 1 + pieces), own.clip(bounds.min(), bounds.max())
+    )
+    first, last = np.searchsorted(cuts, bounds.T)
+    cell = np.repeat(np.arange(len(bounds)), last - first)
+    part = np.arange(len(cell)) - np.repeat(np.cumsum(last - first) - last, last - first)
+    widths = np.diff(cuts)[part, None]
+    shares = (widths * weights / 2 / np.diff(bounds)[cell]).ravel()
+    matrix = sparse.csr_array((shares, (cell.repeat(len(nodes)), np.arange(len(shares)))))
+    return (cuts[part, None] + widths * (nodes + 1) / 2).ravel(), matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +81,9 @@ class Waves:
     series: Series
 
     @classmethod
-    def through(cls, function: Callable[..., Array], model: Model) -> "Waves":
-        """The series of a function, on the first grid that resolves it."""
-        cells = 32
+    def through(cls, function: Callable[..., Array], model: Model, least: int = 0) -> "Waves":
+        """The series of a function, on the first grid of at `least` so many cells that resolves it."""
+        cells = min(max(32, least), _FINEST[model.dim])
         while cells <= _FINEST[model.dim]:
             series = Series.through(function(*Points.on_grid(model, cells).x))
             if series.bandwidth(1e-13) < 0.8 * cells:

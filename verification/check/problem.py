@@ -9,6 +9,7 @@ import numpy as np
 
 from linkfield.errors import number
 from linkfield.model import Model, grid
+from linkfield.model.given import UserFunction
 from linkfield.model.potential import Array
 from linkfield.verification.check import known
 from linkfield.verification.check.box import Box, GivenBox
@@ -164,7 +165,7 @@ def _moved_into(box: Box, problem: Problem, case: Case) -> Problem:
     return replace(
         problem,
         model=model_in_box(fields, box),
-        start=box.centred_function(start),
+        start=_centred(box, start, model),
         source=source and (lambda *at: source(*(x + box.centre for x in at[:-1]), at[-1])),
     )
 
@@ -175,6 +176,12 @@ def outside_its_box(case: Case, box: Box) -> ValueError:
         f"case = {case.name!r} is stated on [{-L:g}, {L:g}], and its answer does not hold between the walls "
         f"of box = {box}. If your coordinate is just x + {L:g}, leave out --box"
     )
+
+
+def _centred(box: Box, start: Callable[..., Array], model: Model) -> UserFunction:
+    """A formula stays one, since a survey sees more of it than of a function."""
+    text = start.given if isinstance(start, UserFunction) and start.formula else None
+    return grid.as_function("initial", box.centred(text or start), model)
 
 
 def _start(initial: Initial, hints: Hints, averages: bool) -> Callable[..., Array]:
@@ -188,7 +195,7 @@ def _start(initial: Initial, hints: Hints, averages: bool) -> Callable[..., Arra
         initial_data.require_density("initial", found.f[0], model, found.weights)
         return interpolant(found, model, averages)
     if isinstance(initial, str) or callable(initial):
-        return box.centred_function(grid.as_function("initial", initial, model))
+        return _centred(box, grid.as_function("initial", initial, model), model)
     values = np.asarray(initial) if isinstance(initial, PathLike) else initial
     f = grid.density(model, grid.cell_count(None, values), values)
     return interpolant(on_centres(f, model), model, averages)

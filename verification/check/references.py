@@ -11,6 +11,7 @@ import numpy as np
 import linkfield as lf
 from linkfield.errors import choice, count, require_memory
 from linkfield.model import Model
+from linkfield.model.inputs import Inputs
 from linkfield.model.parameters import EXTENSIONS
 from linkfield.model.potential import Array
 from linkfield.runs import storage
@@ -194,11 +195,12 @@ def _initial(problem: Problem, points: Points) -> Array:
     has_closed_form = problem.known and problem.known.formula and not problem.steady
     if has_closed_form and (known := answers.known_answers(replace(problem, t_end=0.0))):
         return known[0].density.on(points)
-    start = Pointwise.within(model, problem.start)
-    if problem.case:  # whose formula has its mass
-        return start.on(points)
-    cells = Points.on_grid(model, 64, averages=True)
-    return start.on(points) * (model.mass / cells.integral(start.on(cells)))
+    survey = Inputs(model, problem.start, None, 0.0).initial
+    shape = survey.approximation(_ACCURACY * survey.typical)
+    values = Pointwise.within(model, problem.start, shape.edges).on(points)
+    return (
+        values if problem.case else values * (model.mass / model.volume / shape.mean())
+    )  # a case has its mass
 
 
 def source_code(case: str | Case | Model, language: str) -> str:
