@@ -73,8 +73,7 @@ class Kernel:
                 raise ValueError(
                     f"prove does not support potential = {model.potential!r}: {name} is "
                     f"{float(exact) / model.mass:.12g} as written, and {value / model.mass:.12g} in the "
-                    "solvers. Give a potential that does not hang on round-off, with no feature narrower "
-                    "than R/1000"
+                    "solvers. Give a potential that does not hang on round-off"
                 )
 
     def coefficient(self, square: int) -> arb:

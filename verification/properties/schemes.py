@@ -16,7 +16,7 @@ from linkfield.model.potential import Array
 from linkfield.verification.properties import definitions
 from linkfield.verification.properties.cases import TERMS, Case, Domain, explicit_step
 from linkfield.verification.properties.laws import LAWS
-from linkfield.verification.suite.falsify import for_all_of
+from linkfield.verification.suite.falsify import SHRINK_CALLS, for_all_of
 from linkfield.verification.suite.runner import Task
 from linkfield.verification.suite.verdicts import Check
 
@@ -106,6 +106,7 @@ def search(
         defects,
         {titles[law]: (LAWS[law].bound, LAWS[law].meaning) for law in laws},
         examples,
+        SHRINK_CALLS,
         stepping=st.sampled_from(steppings),
         rtol=st.sampled_from(rtols),
         **{name: strategy for law in laws for name, strategy in draws[law].items()},

@@ -40,15 +40,15 @@ def for_all(
     The check's value is the largest defect found. If it fails, its note shows a minimal example.
     `defect` may call `hypothesis.assume`. NaN and exceptions fail.
     """
-    return for_all_of(lambda **drawn: {name: defect(**drawn)}, {name: (bound, note)}, examples, **arguments)[
-        0
-    ]
+    limits = {name: (bound, note)}
+    return for_all_of(lambda **drawn: {name: defect(**drawn)}, limits, examples, SHRINK_CALLS, **arguments)[0]
 
 
 def for_all_of(
     defects: Callable[..., Mapping[str, float]],
     limits: Mapping[str, tuple[float, str]],
     examples: int = 25,
+    shrink_calls: int = SHRINK_CALLS,
     **arguments: SearchStrategy[Any],
 ) -> list[Check]:
     """Like `for_all`, for several defects from one computation. `limits` gives each one's bound and note."""
@@ -62,7 +62,7 @@ def for_all_of(
     def search(drawn: dict[str, Any]) -> None:
         nonlocal calls, shrinks
         shrinks += bool(failures)
-        if shrinks > SHRINK_CALLS:
+        if shrinks > shrink_calls:
             raise _Enough
         try:
             found = defects(**drawn)
@@ -98,7 +98,7 @@ def settings(examples: int) -> hypothesis.settings:
         max_examples=max(1, round(examples * _environment("LINKFIELD_EFFORT", 1))),
         deadline=None,
         database=None,
-        phases=[Phase.explicit, Phase.generate, Phase.shrink],
+        phases=[Phase.explicit, Phase.generate, Phase.target, Phase.shrink],
         report_multiple_bugs=False,
         suppress_health_check=list(HealthCheck),
         verbosity=Verbosity.normal,

@@ -6,6 +6,7 @@ GROUPS = {
     "symbolic": "the theory, derived by SymPy",
     "properties": "the schemes' promises, on random problems",
     "convergence": "orders of accuracy in space and time",
+    "estimates": "stated errors, warnings and units, on unkind problems",
     "catalogue": "known answers of the general equation, derived and met",
     "steady": "steady states, stability, branches and other potentials",
     "particles": "the particle engine",
