@@ -67,7 +67,8 @@ class UserFunction:
         self.formula: Function | None = given.formula if isinstance(given, UserFunction) else None
         if isinstance(given, str):
             self.formula = _parsed(name, given, tuple(variables), tuple(constants.items()))
-        self._takes_many_times = True  # until it shows otherwise
+        # Ways to give it many times at once, the quickest first, until it shows that one will not do.
+        self._layouts: list[Callable[..., Sequence[Array]]] = [lambda *given: given, np.broadcast_arrays]
 
     def __eq__(self, other: object) -> bool:
         """A Python function equals nothing but itself, since what it reads may have changed."""
@@ -120,14 +121,15 @@ class UserFunction:
         def one_by_one(times: Array) -> Array:
             return np.stack([self._unchecked(*points, t) for t in times.tolist()], axis=-1)
 
-        if self._takes_many_times and len(times) > _TRIED_TIMES:
+        while self._layouts and len(times) > _TRIED_TIMES:
             with suppress(Exception):  # whatever an array of times makes it raise
-                arguments = np.broadcast_arrays(*(x[..., None] for x in points), times)
-                values = np.zeros(arguments[0].shape) + cast(Function, self.given)(*map(np.array, arguments))
+                arguments = self._layouts[0](*(x[..., None] for x in points), times)
+                values = cast(Function, self.given)(*map(np.array, arguments))
+                values = np.zeros(np.broadcast(*arguments).shape) + values
                 tried = np.linspace(0, len(times) - 1, _TRIED_TIMES).astype(int)
                 if _agree(values[..., tried], one_by_one(times[tried])):
                     return np.asarray(values, dtype=float)
-            self._takes_many_times = False
+            del self._layouts[0]
         return one_by_one(times)
 
 
