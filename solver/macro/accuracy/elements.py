@@ -7,16 +7,19 @@ So their difference is about the earlier one's error.
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial, reduce
 
 import numpy as np
 
 from linkfield.errors import ConvergenceError
+from linkfield.macro.accuracy import entropy
 from linkfield.macro.accuracy.goal import Answer, Budget, Goal, OutOfEffortError
 from linkfield.macro.elements.layout import unresolved
 from linkfield.macro.elements.run import ElementRun, Method, distance
 from linkfield.macro.evolution import Evolution
 from linkfield.model import grid
-from linkfield.model.polynomials import Piecewise
+from linkfield.model.polynomials import Piecewise, rule
+from linkfield.model.potential import Array
 
 SAFETY = 2.0  # on the change from the run before: enough if that one is half as good again
 TIGHTER = 30.0  # each tolerance than the last
@@ -85,7 +88,7 @@ def _answer(goal: Goal, run: ElementRun, before: Piecewise) -> Answer:
     errors = {"max": SAFETY * largest + least, "l1": SAFETY * in_l1 + least}
     panels = " by ".join(str(len(edges) - 1) for edges in f.edges)
     answer = Answer(_evolution(goal, run), errors, f"{panels} spectral elements of degree {order - 1}")
-    answer = answer.amplified(_LOST * tolerance, run.grown)
+    answer = entropy.refined(answer, partial(_finer, f)).amplified(_LOST * tolerance, run.grown)
     if (negative := -float(f.values.min())) > 0:
         answer = answer.doubted(negative / peak, 0, "the density falls below 0")
     width = math.sqrt(goal.model.diffusivity(goal.model.D) * goal.t_end)
@@ -93,6 +96,13 @@ def _answer(goal: Goal, run: ElementRun, before: Piecewise) -> Answer:
         spread = max(1.0, goal.model.L / width * mean / peak) if width else 1.0  # misplaced mass stays near
         answer = answer.doubted(min(share * spread, 1), share, doubt)
     return answer
+
+
+def _finer(f: Piecewise, parts: int) -> tuple[Array, Array]:
+    """Gauss's rule on so many parts of each panel."""
+    cuts = [np.linspace(edges[:-1], edges[1:], parts + 1, axis=1) for edges in f.edges]
+    nodes, weights = zip(*(rule(c[:, :-1].ravel(), c[:, 1:].ravel(), f.order) for c in cuts), strict=True)
+    return f.on_grid(*map(np.ravel, nodes)), reduce(np.outer, map(np.ravel, weights))
 
 
 def _evolution(goal: Goal, run: ElementRun) -> Evolution:

@@ -6,13 +6,14 @@ grid and a tighter tolerance than the one before, so their difference is about t
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from linkfield.errors import ConvergenceError
 from linkfield.macro import doubts
+from linkfield.macro.accuracy import entropy
 from linkfield.macro.accuracy.goal import Answer, Budget, Goal, finish
 from linkfield.macro.driver import MacroRun
 from linkfield.macro.evolution import Evolution
@@ -75,6 +76,7 @@ def answers(goal: Goal, budget: Budget) -> Iterator[Answer]:
         work = _work(run.stats)
         budget.left -= work
         answer = Answer(run, _errors(run, before, share, least), f"the spectral scheme on {len(run.x)} cells")
+        answer = entropy.refined(answer, partial(_finer, run.density))
         suppressed = doubts.suppressed_growth(course)
         yield answer.amplified(_JITTER, suppressed).astray(transitions.missed_by(on_the_way))
         if rtol < 2 * ROUND_OFF:
@@ -208,6 +210,10 @@ def _errors(run: Evolution, before: Array, share: float, least: float) -> dict[s
         "max": float(share * change.max() / f.max() + least),
         "l1": float(share * change.mean() / f.mean() + max(least, rtol / 2 * f.max() / f.mean())),
     }
+
+
+def _finer(f: Array, factor: int) -> tuple[Array, None]:
+    return (f if factor == 1 else _resampled(f, factor * len(f))), None
 
 
 def _resampled(f: Array, cells: int) -> Array:

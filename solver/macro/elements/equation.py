@@ -15,11 +15,10 @@ from linkfield.macro.elements.convolution import convolution
 from linkfield.macro.elements.space import Axis, Solve, Space
 from linkfield.model import Model
 from linkfield.model.given import UserFunction
-from linkfield.model.polynomials import Piecewise, lagrange, rule
+from linkfield.model.polynomials import lagrange, rule
 from linkfield.model.potential import Array
 
 _DENSE = (160, 2000)  # unknowns up to which V is part of the Jacobian: always, and if the sweeps need it
-_ENTROPY_PARTS = {1: 16, 2: 2}  # of each panel, for the last energy
 _UNEVEN_JUMP = 1e3  # times the tolerance, in units of D: more than the panels' own misfit of W
 
 
@@ -149,22 +148,14 @@ class Equation:
             found.append((np.minimum(rates.real, 0), np.linalg.inv(mass @ up), up))
         return found
 
-    def measures(self, f: Array, final: bool = False) -> list[float]:
+    def measures(self, f: Array) -> list[float]:
         """Q, the mass, the least density, the free energy and ξ*, as `evolve` defines them."""
         model, space = self.model, self.space
         D, m = model.D, model.m
         felt = 0.0 if self.convolve is None else self.convolve(f)
         masses, positive = space.weights * f, np.maximum(f, 0)
-        polynomials = Piecewise(space.edges, f)
-        if final:  # H(f) is far from a polynomial where f is near 0
-            parts = np.linspace(0, 1, 1 + _ENTROPY_PARTS[model.dim])[:-1]
-            finer = [np.append(e[:-1, None] + np.outer(np.diff(e), parts), e[-1]) for e in space.edges]
-            polynomials = polynomials.projected(finer, space.order)
-        values = np.maximum(polynomials.values, 0)
-        entropy = D * (special.xlogy(values, values) if m == 1 else values**m / (m - 1))
-        energy = (
-            model.volume * polynomials._replace(values=entropy).mean() + (masses * (self.W + felt / 2)).sum()
-        )
+        entropy = D * (special.xlogy(positive, positive) if m == 1 else positive**m / (m - 1))
+        energy = (space.weights * entropy + masses * (self.W + felt / 2)).sum()
         Q = 2 * abs((masses * np.exp(1j * np.pi / model.L * space.points[0])).sum()) / model.volume
         xi_star = np.inf
         if m > 1:

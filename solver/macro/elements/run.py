@@ -182,7 +182,7 @@ class ElementRun:
             return
         self.t, self.unknowns, self.f, self.probe, self.resolution = t, unknowns, f, probe, resolution
         self.stats["steps"] += 1
-        self.recorder.add(t, *equation.measures(f, final=t == self.inputs.t_end))
+        self.recorder.add(t, *equation.measures(f))
         self.grown = min(max(self.grown + growth, 0.0), 700.0)
         self.transitions.add(t, math.exp(self.grown), self.density)
         self._watch()

@@ -271,3 +271,10 @@ def test_mass_that_round_off_hides_in_a_singularity_is_counted(power):
     assert_true(
         refusal.value.best, lambda x: 0.5 + np.cos(np.outer(x + 1, k)) @ (modes * np.exp(-0.3 * k**2))
     )
+
+
+@pytest.mark.parametrize("boundary", ["walls", "periodic"])
+def test_the_energy_of_a_density_that_nearly_touches_zero(boundary):
+    run = lf.evolve(free(boundary=boundary), initial="1 + cos(5*pi*x)", t_end=1e-7, accuracy=1e-7)
+    s = np.sqrt(-np.expm1(-50 * np.pi**2 * 1e-7))
+    assert run.energy == pytest.approx(1 - s + np.log((1 + s) / 4), abs=run.error)
