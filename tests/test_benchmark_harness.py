@@ -110,7 +110,11 @@ def test_a_saved_run_is_shown_and_later_runs_are_held_to_it(bench, commit, tmp_p
     assert status == 1
     assert failures(lines) == ["fell: the ratio fell from 10 to 6.9"]
 
-    assert bench([workload("fell", 2, 10)], "--record")[0] == 0  # saving accepts a lower ratio
+    status, lines = bench([workload("fell", 3, 10), f"assert {workload('kept', 0.01, 10)} == 1"], "--record")
+    assert status == 1  # and neither time is kept, as the table shows
+    assert {"fell 3 10 3.33 1 - 10 - FAILED", "kept 0.01 10 1e+03 1 - 10 - FAILED"} <= set(lines)
+
+    assert bench([workload("fell", 2, 10)], "--record", "--accept")[0] == 0
     history.main(["--folder", str(folder)])
     shown = capsys.readouterr().out
     assert history.processor() in shown
@@ -126,7 +130,7 @@ def test_a_saved_run_is_shown_and_later_runs_are_held_to_it(bench, commit, tmp_p
     drawn = {axes.get_title(): list(axes.lines[0].get_ydata()) for axes in panels}
     assert drawn == {"fell": [10, 5], "kept": [10], "test_2": [3]}
 
-    first, second = sorted(folder.glob("*/*.json"))
+    first, _, second = sorted(folder.glob("*/*.json"))
     elsewhere = json.loads(first.read_text(encoding="utf-8"))
     elsewhere["machine_info"]["processor"] = "another processor"
     first.write_text(json.dumps(elsewhere), encoding="utf-8")
@@ -147,17 +151,19 @@ def test_against_times_the_code_of_that_commit(bench, commit, tmp_path):
             workload("slower", f"7.9 if {old} else 10", 10),
             workload("new", f"1 / 0 if {old} else 10", 10),
             f"race('release', lambda: spend(6 if {old} else 2), {commit!r}, at_least=3)",
+            "import sys, clock; sys.modules['linkfield.lent'] = clock; " + workload("lent", 10, 10),
         ],
         "--against=HEAD",
     )
     assert status == 1
     assert failures(lines) == ["slower: 27% slower than HEAD"]
     assert {"noisy 10 10 1 1 - - 0.81", "new 10 10 1 1 - - -", "release 2 6 3 3 - - 3"} <= set(lines)
-    for warning in ("noisy: 23% slower than HEAD", "HEAD cannot run new"):
+    for warning in ("noisy: 23% slower than HEAD", "HEAD cannot run new", "HEAD cannot run lent"):
         assert any(f"UserWarning: {warning}" in line for line in lines)
 
 
-def test_against_refuses_an_unknown_commit(bench, commit):
-    status, lines = bench([workload("any", 1, 1)], "--against=absent")
+@pytest.mark.parametrize("name", ["absent", ""])
+def test_against_refuses_an_unknown_commit(bench, commit, name):
+    status, lines = bench([workload("any", 1, 1)], f"--against={name}")
     assert status == pytest.ExitCode.USAGE_ERROR
-    assert "ERROR: --against: this clone has no commit 'absent'" in lines
+    assert f"ERROR: --against: this clone has no commit {name!r}" in lines

@@ -22,12 +22,13 @@ SAVED = pytest.StashKey[dict]()
 
 def pytest_addoption(parser):
     parser.addoption("--record", action="store_true", help="save this run in the history of this machine")
+    parser.addoption("--accept", action="store_true", help="pass a ratio that is below its saved ones")
     parser.addoption("--against", metavar="COMMIT", help="also time each workload on that commit, in turns")
     parser.addoption("--serve", action="store_true", help="what --against starts: time a workload on request")
 
 
 def pytest_configure(config):
-    if commit := config.getoption("--against"):
+    if (commit := config.getoption("--against")) is not None:
         try:
             other_commit.full_hash(config.rootpath, commit)
         except LookupError as error:
@@ -40,6 +41,17 @@ def pytest_configure(config):
 
 def pytest_benchmark_update_machine_info(machine_info):
     machine_info["processor"] = history.processor()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item):
+    """The time of a workload that fails, as for a wrong answer, must not enter the history."""
+    try:
+        return (yield)
+    except BaseException:
+        if benchmark := item.funcargs.get("benchmark"):
+            benchmark.extra_info["failed"] = True
+        raise
 
 
 def seconds(config, function):
@@ -62,7 +74,7 @@ def judge(config, name, result):
         message = f"{name}: {1 / to_commit - 1:.0%} slower than {result['against']}"
         assert to_commit >= COMMIT_FLOOR, message
         warnings.warn(message, stacklevel=1)
-    if saved is not None and not config.getoption("--record"):
+    if saved is not None and not config.getoption("--accept"):
         assert ratio >= SAVED_FLOOR * saved, f"{name}: the ratio fell from {saved:.3g} to {ratio:.3g}"
 
 
@@ -141,7 +153,7 @@ def race(request, benchmark):
             "to_commit": min(commit_times) / best if commit_times else None,
         }
         benchmark.extra_info.update(result)
-        config.stash[RESULTS][name] = result
+        config.stash[RESULTS][name] = benchmark.extra_info
         if check_baseline:
             check_baseline(*baseline_values)
         judge(config, name, result)
@@ -151,7 +163,7 @@ def race(request, benchmark):
 
 
 def remark(result):
-    if result["ratio"] < result["required"]:
+    if result.get("failed"):
         return "FAILED"
     return "short of the goal" if result["ratio"] < (result["goal"] or 0) else ""
 

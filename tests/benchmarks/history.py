@@ -32,11 +32,13 @@ def processor():
 
 
 def entries(run):
-    """The workloads in a file that pytest-benchmark has saved, by name."""
+    """The workloads in a file that pytest-benchmark has saved, by name, but for those that failed."""
     commit = run["commit_info"]["id"][:7] + "+" * run["commit_info"]["dirty"]
     python = run["machine_info"]["python_version"]
     found = {}
     for workload in run["benchmarks"]:
+        if workload["extra_info"].get("failed"):
+            continue
         ratios = map(workload["extra_info"].get, ("ratio", "required", "goal"))
         found[workload["name"]] = Entry(run["datetime"], commit, python, workload["stats"]["min"], *ratios)
     return found
@@ -109,10 +111,11 @@ def main(argv=None):
     workloads = load(args.folder)
     if not workloads:
         parser.error(f"{args.folder} has no run on {processor()}. Save one with `tox -e bench -- --record`")
+    for word in args.words:
+        if not any(word in name for name in workloads):
+            parser.error(f"no saved workload has {word} in its name")
     if args.words:
         workloads = {name: runs for name, runs in workloads.items() if any(w in name for w in args.words)}
-    if not workloads:
-        parser.error(f"no saved workload has {' or '.join(args.words)} in its name")
     print(f"Saved runs on {processor()}\n\n{history_table(workloads)}")
     picture = args.plot or args.folder / "history.png"
     plot(workloads).savefig(picture)

@@ -31,7 +31,8 @@ def install(root, commit):
         with tempfile.TemporaryDirectory() as source:
             zipfile.ZipFile(io.BytesIO(_git(root, "archive", "--format=zip", name))).extractall(source)
             pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target", site, source]
-            subprocess.run(pip, check=True)
+            if subprocess.run(pip, check=False).returncode:
+                raise RuntimeError(f"could not install commit {commit}. That needs pip in this environment")
     return site
 
 
@@ -87,6 +88,10 @@ def serve(measure):
     """The second process: print one time for each line that comes in."""
     import linkfield
 
+    own = [module for name, module in sys.modules.items() if name.startswith("linkfield.")]
+    folder = Path(linkfield.__file__).parent
+    if any(not Path(module.__file__ or folder).is_relative_to(folder) for module in own):
+        return  # an editable install has supplied a module that this commit lacks
     print(f"\n{READY}{linkfield.__file__}", flush=True)
     for _ in sys.stdin:
         print(f"\n{TIME}{measure()}", flush=True)
