@@ -43,7 +43,8 @@ def agrees(stated, printed):
     if stated.startswith("about"):
         return value / 3 <= found <= 3 * value
     unit = Decimal(10) ** value.as_tuple().exponent
-    return abs(found - value) <= unit / 2 + min(unit, Decimal("1e-13"))  # rounding, and round-off
+    is_float = len(found.as_tuple().digits) <= 17  # a proved bound has more digits, and no round-off
+    return abs(found - value) <= unit / 2 + is_float * min(unit, Decimal("1e-13"))
 
 
 def says(stated, printed):
@@ -78,6 +79,7 @@ def run_python(text, name, namespace):
         ("[0.5] stable: a remark with 7", "[0.5] stable", "[0.5] unstable"),
         ("about 1e-13, ...", "2e-13 4", "4e-13 4"),
         ("1 2", "1 2", "1 2 3"),
+        ("0.12345678901234567890", "0.12345678901234567890", "0.12345678901234567891"),
         ("the peak is 4^(1/2)", "7 2.0", "7 2.000001"),
     ],
 )
