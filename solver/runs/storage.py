@@ -91,7 +91,10 @@ def writing(path: PathLike) -> Iterator[None]:
         yield
     except OSError as error:
         kept = "; the earlier file is unchanged" if os.path.isfile(path) else ""
-        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}{kept}") from error
+        cause = error.strerror or error
+        if isinstance(error, PermissionError) and parts(path).name in str(error.filename):
+            cause = f"{cause} in {parts(path)}, which another user's run may have left"
+        raise OSError(error.errno, f"cannot write {path}: {cause}{kept}") from error
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Paths are checked, and a file is replaced whole."""
 
+import errno
 import os
 import stat
 import subprocess
@@ -77,3 +78,8 @@ def test_no_file_depends_on_the_locale():
     )
     flags = ["-X", "warn_default_encoding", "-X", "utf8=0"]
     subprocess.run([sys.executable, *flags, "-c", code], env=os.environ | {"LC_ALL": "C"}, check=True)
+
+
+def test_a_folder_of_snapshots_that_is_in_the_way_is_named(tmp_path):
+    with pytest.raises(PermissionError, match=r"in .*o\.nc\.parts"), storage.writing(tmp_path / "o.nc"):
+        raise PermissionError(errno.EACCES, "Permission denied", str(storage.parts(tmp_path / "o.nc") / "a"))
