@@ -150,7 +150,7 @@ def _audited(goal: Goal, run: MacroRun, answer: Answer) -> Answer:
     if (spike := sampling.spike(model, f)).size:
         answer = answer.doubted(1.0, 0.0, f"the density has a spike{spike.place} whose height no cell holds")
     if (step := sampling.beside_breaks(model, f)).size:
-        answer = answer.doubted(step.size, 0.0, f"no cell holds the density at the break in W{step.place}")
+        answer = answer.doubted(SAFETY * step.size, 0.0, f"no cell holds the break in W{step.place}")
     if doubts.grew_from_a_lull(run, answer.run.history):
         answer = answer.doubted(1.0, 1.0, "a disturbance grows that was once too faint for the steps")
     unseen_waves = sampling.of_V(model, cells // 4, float(f.max()))  # the grids before it must hold them too
