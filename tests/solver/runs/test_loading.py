@@ -41,7 +41,7 @@ def swap_rows(data):
         (".nc", rewrite(lambda data: data[: len(data) // 2]), "is damaged"),
         (".nc", flip_a_bit_of_the_density, "is damaged"),
         (".nc", edit(lambda file: file.attrs.pop("linkfield_format")), "not a linkfield result"),
-        (".nc", edit(lambda file: file.attrs.update(linkfield_format=3)), "newer linkfield"),
+        (".nc", edit(lambda file: file.attrs.update(linkfield_format=4)), "newer linkfield"),
         (".nc", edit(lambda file: file.attrs.update(result_type="Future")), "newer linkfield"),
         (".nc", edit(lambda file: file.attrs.update(result_type="evolve")), "no kind of result"),
         (".nc", edit(lambda file: file.attrs.update(potential="open('ran', 'w')")), "not allowed"),
@@ -50,7 +50,7 @@ def swap_rows(data):
         (".csv", rewrite(lambda data: data[:-10]), "cut short"),
         (
             ".csv",
-            rewrite(lambda data: data.replace(b"format = 1", b"format = 3\n# D = ?")),
+            rewrite(lambda data: data.replace(b"format = 1", b"format = 4\n# D = ?")),
             "newer linkfield",
         ),
         (
