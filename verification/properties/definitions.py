@@ -93,6 +93,7 @@ def _rate(flux: Flux, case: Case, kernel: str) -> Callable[[Array], Array]:
 def _evolve(case: Case, **options: Any) -> lf.Evolution:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.ResolutionWarning)
+        warnings.simplefilter("ignore", lf.StabilityWarning)
         try:
             return lf.evolve(case.model, initial=case.density, t_end=case.dt, max_steps=5000, **options)
         except CollapseError:

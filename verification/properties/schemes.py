@@ -127,6 +127,7 @@ def _run(stepping: str, whole: bool, case: Case, scheme: str, **options: Any) ->
     seen: list[Array] = []
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.ResolutionWarning)  # the laws hold on any grid
+        warnings.simplefilter("ignore", lf.StabilityWarning)
         try:
             result = lf.evolve(
                 case.model,
