@@ -18,6 +18,7 @@ class Transition(NamedTuple, Generic[State]):
     t: float
     state: State
     size: float  # its distance from the lull
+    rise: float  # of the disturbance, since then
 
 
 class Transitions(Generic[State]):
@@ -36,7 +37,8 @@ class Transitions(Generic[State]):
         if self._lull and self._latest:
             when, before, earlier = self._latest
             if before > max(disturbance, self.rise * self._lull[0]):
-                self.found.append(Transition(when, earlier, self.distance(earlier, self._lull[1])))
+                size, rise = self.distance(earlier, self._lull[1]), before / (self._lull[0] or before)
+                self.found.append(Transition(when, earlier, size, rise))
                 self.found = sorted(self.found, key=lambda one: -one.size)[:_MOST]
                 self._lull = None
         if disturbance <= (self._lull[0] if self._lull else math.inf):
@@ -55,7 +57,8 @@ class Transitions(Generic[State]):
     def missed_by(self, states: dict[float, State]) -> Transition[State] | None:
         """The largest transition that another run, with these states by time, makes at another time."""
         end = states[max(states)]
-        for t, state, size in self.found:
+        for transition in self.found:
+            t, state, size, _ = transition
             if min(self.distance(state, states[t]), self.distance(end, states[t])) > _AGREED * size:
-                return Transition(t, state, size)
+                return transition
         return None

@@ -44,6 +44,7 @@ _TAIL = 0.01  # or this share of rtol, on the finest of them
 _ROUGH_ENOUGH = 1e-6  # down to this accuracy, data that none resolves are cheaper by other methods
 _SYMBOL_CELLS = 64  # the scout takes its symbols from grids in steps of this, so that it needs few
 _JITTER = 1e-14  # in the scout's start, so that what amplifies round-off shows a hundredfold in the change
+_EPSILON = 2e-16
 _RISE = 3.0  # in the speed of the density, which is a disturbance that obeys the linearised equation
 _REGROWN = 1e3  # a rise in that speed after which the scout's error is no longer taken to be the larger
 _DEARER = 2.0  # each run than the last
@@ -77,6 +78,8 @@ def answers(goal: Goal, budget: Budget) -> Iterator[Answer]:
         budget.left -= work
         answer = Answer(run, _errors(run, before, share, least), f"the spectral scheme on {len(run.x)} cells")
         answer = entropy.refined(answer, partial(_finer, run.density))
+        for transition in transitions.found:  # round-off in a faint seed moves the pattern that grows from it
+            answer = answer.amplified(_EPSILON * transition.size, math.log(transition.rise))
         suppressed = doubts.suppressed_growth(course)
         yield answer.amplified(_JITTER, suppressed).astray(transitions.missed_by(on_the_way))
         if rtol < 2 * ROUND_OFF:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize, special
 
 import linkfield as lf
 
@@ -72,3 +73,12 @@ def test_clusters_that_a_vacuum_keeps_apart_are_at_rest(recwarn):
     run = lf.evolve(lf.Model(m=2, D=0.005, ell=0.3), 400, initial, 3000)
     assert run.cell_averages(2) * 3 == pytest.approx([1 / 3, 2 / 3], abs=1e-6)
     assert not recwarn
+
+
+def test_round_off_in_a_seed_moves_its_cluster():
+    a = optimize.brentq(lambda a: special.i1(a / 0.35) / special.i0(a / 0.35) - a, 0.1, 1)
+    with pytest.raises(lf.AccuracyError, match="a disturbance as small") as refusal:
+        lf.evolve(ring("-cos(r)", 0.35), initial="1 + 1e-12*cos(x - 0.8)", t_end=450, accuracy=1e-6)
+    run = refusal.value.best
+    exact = np.exp(a / 0.35 * np.cos(run.x - 0.8)) / (2 * np.pi * special.i0(a / 0.35))
+    assert abs(run.density - exact).max() < run.error * exact.max() < 1e-3
