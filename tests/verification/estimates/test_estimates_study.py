@@ -17,6 +17,11 @@ def searched(name):
     return hunt(name, EXAMPLES[name][1], bound=inf)
 
 
+def unsteered(name):
+    """Hypothesis steers the second half of a search, which then repeats its hardest problem."""
+    return searched(name)[1][: EXAMPLES[name][1] // 2]
+
+
 @pytest.fixture(scope="module")
 def heading():
     print("\n| Search | Problems | Reached | Least stated/true | Median |\n|---|---|---|---|---|")
@@ -27,7 +32,7 @@ def test_no_stated_error_is_false(name, heading):
     (finished,), tried = searched(name)
     assert finished.passed, finished.note
     # A solver that takes no accuracy is counted against GOAL.
-    reached = np.mean([outcome.stated <= drawn.get("accuracy", GOAL) for drawn, outcome in tried])
+    reached = np.mean([outcome.stated <= drawn.get("accuracy", GOAL) for drawn, outcome in unsteered(name)])
     ratios = [1 / max(outcome.excess, 1e-16) for _, outcome in tried if outcome.stated < inf]
     print(f"\n| {name} | {len(tried)} | {reached:.0%} | {min(ratios):.3g} | {np.median(ratios):.3g} |")
     false = [f"{outcome} for {drawn}" for drawn, outcome in tried if outcome.excess > 1]
@@ -35,7 +40,7 @@ def test_no_stated_error_is_false(name, heading):
 
 
 def test_nine_in_ten_lines_reach_the_goal():
-    tried = [each for name in SEARCHES if name.startswith("evolve, ") for each in searched(name)[1]]
+    tried = [each for name in SEARCHES if name.startswith("evolve, ") for each in unsteered(name)]
     reached = [outcome.stated <= GOAL for drawn, outcome in tried if drawn["accuracy"] == GOAL]
     print(f"\n{sum(reached)} of {len(reached)} problems in 1D reached {GOAL:g}")
     assert np.mean(reached) >= 0.9
