@@ -75,4 +75,4 @@ def test_there_is_no_verdict_that_the_references_error_could_turn(tmp_path, monk
     problem = {"model": lf.Model(D=0.01, kappa=0.0), "initial": "abs(x) < 0.7", "t_end": 1}
     assert check(tmp_path / "f", **problem)
     with pytest.raises(lf.ConvergenceError, match="no verdict"):
-        check(tmp_path / "f", **problem, tol=1e-9)
+        check(tmp_path / "f", **problem, tol=1e-13)

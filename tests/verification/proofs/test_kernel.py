@@ -130,9 +130,18 @@ def test_a_jump_at_R_is_read_as_the_solvers_read_it(R, potential, depth):
     [
         ("r^2 + (R < 2/3)*cos(48*pi*r)*sin(1.5*pi*r)^8", r"V\(.*\) is .* as written"),  # in no low mode
         ("r^2 + 1e16*(0.1 + 0.2 - 0.3)*r", r"V\(.*\) is .* as written"),
-        ("r^2 - 1000*(abs(r - 0.4001) < 1e-7)", r"V_hat\(0\) is .* in the solvers"),
     ],
 )
 def test_a_formula_that_the_solvers_read_otherwise_is_refused(potential, cause):
     with pytest.raises(ValueError, match=cause):
         Kernel(lf.Model(R=2 / 3, potential=potential), 64)
+
+
+def test_a_thin_well_that_the_solvers_missed_would_be_refused(monkeypatch):
+    model = lf.Model(R=2 / 3, potential="r^2 - 1000*(abs(r - 0.4001) < 1e-7)")
+    mean = ((2 / 3) ** 3 / 3 - (2 / 3) ** 3 - 2e-4) / 3
+    assert Kernel(model, 64).coefficient(0).overlaps(arb(mean, 1e-12))
+    without, V_hat = model.replace(potential="r^2"), lf.Model.V_hat
+    monkeypatch.setattr(lf.Model, "V_hat", lambda _, k: V_hat(without, k))
+    with pytest.raises(ValueError, match=r"V_hat\(0\) is .* in the solvers"):
+        Kernel(model, 64)
