@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from math import inf
 from typing import Any, NamedTuple
 
 from hypothesis import strategies as st, target
@@ -10,12 +11,11 @@ from linkfield.verification.estimates import plain, stated
 from linkfield.verification.estimates.families import LINES, STEADY, UNITS, posed, springs
 from linkfield.verification.estimates.problem import Case
 from linkfield.verification.estimates.shapes import RESOLVED, between
-from linkfield.verification.estimates.stated import Outcome
+from linkfield.verification.estimates.stated import GOAL, Outcome
 from linkfield.verification.suite.falsify import for_all_of
 from linkfield.verification.suite.runner import Task
 from linkfield.verification.suite.verdicts import Check, at_least
 
-GOAL = 1e-6  # what nine in ten 1D problems must reach at the default effort
 _SHRINK_CALLS = 30  # a call may take seconds
 
 
@@ -108,7 +108,9 @@ def hunt(
     def excess(**drawn: Any) -> dict[str, float]:
         outcome = search.outcome(**drawn)
         tried.append((drawn, outcome))
-        return {title: _steered(outcome.excess)}
+        # Refusals are judged too, but they are slow, and a search that is drawn to one repeats it.
+        _steered(outcome.excess if outcome.stated <= drawn.get("accuracy", inf) else 0.0)
+        return {title: outcome.excess}
 
     limits = {title: (bound, "`error` is an estimate from above, to which the answer's own error is added")}
     return for_all_of(excess, limits, examples, shrink_calls=_SHRINK_CALLS, **search.arguments), tried

@@ -14,6 +14,9 @@ from linkfield.verification.check.references import reference
 from linkfield.verification.estimates.problem import Case, Problem, substitute
 from linkfield.verification.estimates.truth import Truth
 
+GOAL = 1e-6  # what nine in ten 1D problems must reach at the default effort
+_OTHER_EFFORT = 0.2  # for any other accuracy, to keep a refusal short
+
 
 class Outcome(NamedTuple):
     """A stated error, the true one, and its uncertainty. A refusal without a result states infinity."""
@@ -28,8 +31,9 @@ class Outcome(NamedTuple):
         return self.true / (self.stated + self.uncertainty)
 
 
-def best_run(problem: Problem, accuracy: float, effort: float = 1.0) -> Any:
+def best_run(problem: Problem, accuracy: float, effort: float | None = None) -> Any:
     """The run that has the accuracy, or the one that came nearest, or None."""
+    effort = effort or (1.0 if accuracy == GOAL else _OTHER_EFFORT)
     try:
         run = lf.evolve(**problem.arguments(), accuracy=accuracy, norm=problem.norm, effort=effort)
     except lf.AccuracyError as refusal:
@@ -52,7 +56,7 @@ def _judged(case: Case, result: Any) -> Outcome:
     return Outcome(result.error, float(np.max(errors)), uncertainty)
 
 
-def of_evolve(case: Case, accuracy: float, effort: float = 1.0) -> Outcome:
+def of_evolve(case: Case, accuracy: float, effort: float | None = None) -> Outcome:
     return _judged(case, best_run(case[0], accuracy, effort))
 
 
