@@ -28,6 +28,7 @@ LEAST = 1e-12  # tolerance
 _LOOSEST = 1e-4
 _ROUND_OFF = 1e-15
 _LOST = 0.1  # of the tolerance: a disturbance that a run may lose, beside larger changes
+_NOISE = 3e-13  # and one that round-off may change, whatever the tolerance
 _LEAP = 100.0  # the most by which a tolerance is tighter than the last, on the way to the one that is needed
 _LEAST_WORK = 0.5  # that is allowed for any answer at all, whatever the effort
 _SHOWN = {1: (256, 2**14), 2: (64, 512)}  # the least and the most cells of `density`
@@ -75,7 +76,10 @@ def _answers(goal: Goal, tolerance: float, aim: float, budget: Budget) -> Iterat
         tolerance = max(min(tolerance / TIGHTER, max(tolerance / _LEAP, aim)), least)
         run = ElementRun(goal.inputs, _method(tolerance, before.method.order + 2), budget.spend)
         on_the_way = {t: run.advance(t) for t in (*before.transitions.times, goal.t_end)}
-        yield _answer(goal, run, before.density).astray(before.transitions.missed_by(on_the_way))
+        # A random disturbance may happen to have little share in the wave that grows, so both runs count.
+        answer = _answer(goal, run, before.density)
+        answer = answer.amplified(_LOST * tolerance + _NOISE, max(run.grown, before.grown))
+        yield answer.astray(before.transitions.missed_by(on_the_way))
         before = run
     raise ConvergenceError("round-off hides the rest")
 
@@ -88,7 +92,7 @@ def _answer(goal: Goal, run: ElementRun, before: Piecewise) -> Answer:
     errors = {"max": SAFETY * largest + least, "l1": SAFETY * in_l1 + least}
     panels = " by ".join(str(len(edges) - 1) for edges in f.edges)
     answer = Answer(_evolution(goal, run), errors, f"{panels} spectral elements of degree {order - 1}")
-    answer = entropy.refined(answer, partial(_finer, f)).amplified(_LOST * tolerance, run.grown)
+    answer = entropy.refined(answer, partial(_finer, f))
     if (negative := -float(f.values.min())) > 0:
         answer = answer.doubted(negative / peak, 0, "the density falls below 0")
     width = math.sqrt(goal.model.diffusivity(goal.model.D) * goal.t_end)
