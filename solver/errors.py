@@ -51,6 +51,14 @@ def ignoring(category: type[Warning]) -> Iterator[None]:
             filters.remove(entry)
 
 
+def is_ignored(category: type[Warning]) -> bool:
+    """Whether the filters drop every warning of this kind, so that none need be looked for."""
+    for action, message, kind, module, line in warnings.filters:
+        if issubclass(category, kind) and (action != "ignore" or not (message or module or line)):
+            return action == "ignore"
+    return False
+
+
 def scalar(value: object) -> object:
     """The Python value in a NumPy scalar or in an array without axes, such as xarray gives. Else `value`."""
     if getattr(value, "shape", None) == () and hasattr(value, "item"):

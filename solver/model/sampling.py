@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import interpolate, ndimage
 
-from linkfield.errors import ResolutionWarning
+from linkfield.errors import ResolutionWarning, is_ignored
 from linkfield.model import grid
 from linkfield.model.given import UnsurveyableError
 from linkfield.model.grid import Complaint
@@ -242,7 +242,7 @@ def of_V(model: Model, cells: int, peak: float) -> Complaint | None:
 def warn(cells: int, *checks: Callable[[], Complaint | None]) -> None:
     """One warning for all the complaints, at the caller's caller."""
     complaints = []
-    for check in checks:
+    for check in () if is_ignored(ResolutionWarning) else checks:
         with suppress(UnsurveyableError):  # then the values on this grid are all that there is
             complaints.append(check())
     if found := list(filter(None, complaints)):

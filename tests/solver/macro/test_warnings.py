@@ -278,3 +278,11 @@ def test_a_misplaced_jump_that_is_still_steep(spread, warned):
 def test_the_edge_of_a_recent_pulse():
     pulse = "1e9*(abs(x - 0.4258) < 0.104)*(abs(t - 4e-5) < 1e-9)"
     assert "source has detail" in said(free(), initial="1", source=pulse, t_end=3e-4, scheme="upwind")[1]
+
+
+@pytest.mark.parametrize(("action", "surveyed"), [("ignore", False), ("always", True)])
+def test_no_time_is_spent_on_a_warning_that_is_ignored(action, surveyed):
+    sizes = []
+    with warnings.catch_warnings(record=True, action=action, category=lf.ResolutionWarning):
+        lf.evolve(RING, initial=lambda x: sizes.append(np.size(x)) or 2 + np.cos(np.pi * x), t_end=0.1)
+    assert (max(sizes) > 1000) == surveyed
