@@ -79,7 +79,7 @@ def answers(goal: Goal, budget: Budget) -> Iterator[Answer]:
         answer = Answer(run, _errors(run, before, share, least), f"the spectral scheme on {len(run.x)} cells")
         answer = entropy.refined(answer, partial(_finer, run.density))
         for transition in transitions.found:  # round-off in a faint seed moves the pattern that grows from it
-            answer = answer.amplified(_EPSILON * transition.size, math.log(transition.rise))
+            answer = answer.amplified(_EPSILON, math.log(transition.rise))
         suppressed = doubts.suppressed_growth(course)
         yield answer.amplified(_JITTER, suppressed).astray(transitions.missed_by(on_the_way))
         if rtol < 2 * ROUND_OFF:
