@@ -195,6 +195,13 @@ def hidden_in_W(model: Model, visited: Array, energy: float, tolerance: float) -
     return between.of_W(between.hidden, visited, energy)
 
 
+def blurred_in_W(model: Model, f: Array, energy: float, tolerance: float) -> Shortfall:
+    """The mean, over the mass, of what a spline through the cells misses of W, as beside a steep edge."""
+    between = _W_beside(model, len(f), tolerance * energy)
+    missed = between.misfit(7) * between.at_nodes(f) / (energy * f.mean())
+    return between.largest(missed)._replace(size=between.data._replace(values=missed).mean())
+
+
 def spike(model: Model, f: Array) -> Shortfall:
     """The highest peak that is far above the cells two away on either side. A finer grid may raise it."""
     padded = np.pad(f, 2, "reflect" if model.walls else "wrap")

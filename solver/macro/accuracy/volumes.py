@@ -137,11 +137,13 @@ def _audited(goal: Goal, run: MacroRun, answer: Answer) -> Answer:
         largest = min(hidden.max(), mean * f.size if model.D else math.inf)
         answer = answer.doubted(SAFETY * largest / f.max(), SAFETY * mean / f.mean(), doubt)
     if model.W_survey:
-        visited = run.whole(run.trace.visited)
-        size, place = sampling.hidden_in_W(model, visited, energy_scale(model, float(f.max())), tolerance)
-        answer = answer.doubted(
-            SAFETY * size, SAFETY * size, f"W has detail{place} that the cells do not hold"
-        )
+        energy = energy_scale(model, float(f.max()))
+        found = [sampling.hidden_in_W(model, run.whole(run.trace.visited), energy, tolerance)]
+        if model.D:
+            found.append(sampling.blurred_in_W(model, f, energy, tolerance))
+        size, place = max(found)
+        doubt = f"W has detail{place} that the cells do not hold"
+        answer = answer.doubted(SAFETY * size, SAFETY * size, doubt)
     if (smear := run.trace.smear) > _SMEARED:  # then every grid may have lost the same detail on the way
         error = min(SAFETY * smear, 1)
         answer = answer.doubted(

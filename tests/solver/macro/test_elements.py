@@ -278,3 +278,14 @@ def test_the_energy_of_a_density_that_nearly_touches_zero(boundary):
     run = lf.evolve(free(boundary=boundary), initial="1 + cos(5*pi*x)", t_end=1e-7, accuracy=1e-7)
     s = np.sqrt(-np.expm1(-50 * np.pi**2 * 1e-7))
     assert run.energy == pytest.approx(1 - s + np.log((1 + s) / 4), abs=run.error)
+
+
+def test_a_steep_edge_of_W_beside_a_face_of_every_grid(monkeypatch):
+    """Every grid puts it on that face, so their energies agree. At rest the energy is -log Z."""
+    monkeypatch.setattr(elements, "answers", lambda *_: iter(()))
+    with pytest.raises(lf.AccuracyError, match="out of reach") as refusal:
+        lf.evolve(
+            free(external="1e-4*tanh((x - 0.1253)/1e-5)"), t_end=30, accuracy=1e-9, norm="l1", effort=0.01
+        )
+    best = refusal.value.best
+    assert abs(best.energy + np.log(1.1253 * np.exp(1e-4) + 0.8747 * np.exp(-1e-4))) < best.error
