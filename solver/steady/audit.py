@@ -16,9 +16,7 @@ from linkfield.model.potential import Array
 from linkfield.model.survey import FEW_NODES
 from linkfield.steady.gibbs import Gibbs, log_density
 from linkfield.steady.panels import NARROWEST, Panels
-from linkfield.steady.profiles import Profile
-from linkfield.steady.space import EPS
-from linkfield.steady.transforms import resample
+from linkfield.steady.profiles import Profile, shortest_series
 
 _ORDER = 16
 _TOLERANCE = 1e-12  # of the panels that hold W, in units of T
@@ -37,7 +35,7 @@ def weigh(state: Gibbs) -> Weighing:
     """For a state with walls or W."""
     model, space = state.model.replace(D=state.D), state.space
     own = space.edges if isinstance(space, Panels) else None
-    local = state.local if own is not None else _shortest_series(state.local)
+    local = state.local if own is not None else shortest_series(state.local)
     profile = Profile(model, local, own)
     held = np.linspace(-model.L, model.L, 2 + len(local) // 4) if own is None or model.dim == 2 else own
     edges, order = [held] * model.dim, _ORDER
@@ -73,16 +71,6 @@ def _steep(u: Array, m: float, most: float) -> list[Mask]:
         wide = holds_mass & (np.ptp(u, axis=nodes, keepdims=True).max(axis=within) > most)
         found.append(np.moveaxis(wide, axis, 0).reshape(wide.shape[axis], -1).any(axis=1))
     return found
-
-
-def _shortest_series(values: Array) -> Array:
-    """The same Fourier series on a coarser grid, since V*f is often far smoother than f."""
-    while len(values) > _ORDER:
-        coarser = resample(values, (len(values) // 2,) * values.ndim)
-        if abs(resample(coarser, values.shape) - values).max() > 16 * EPS * abs(values).max():
-            break
-        values = coarser
-    return values
 
 
 def lacks_waves(state: Gibbs) -> bool:

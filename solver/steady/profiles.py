@@ -9,6 +9,7 @@ from linkfield.model.interpolation import Series
 from linkfield.model.polynomials import Piecewise
 from linkfield.model.potential import Array
 from linkfield.steady.gibbs import log_density
+from linkfield.steady.space import EPS
 from linkfield.steady.transforms import resample
 
 _CHUNK = 2**21  # the entries of the largest table that is held at once
@@ -16,6 +17,16 @@ _LINE_ORDER = 16  # of the Gauss rule on a part of a cell
 _PLANE_ORDER = 8
 _LEAST_PARTS = 256  # across a plane: a free boundary cuts them, and is then placed to 1e-3 of the box
 _LEVELS = 45  # the halvings that take a part of a line's cell to round-off
+
+
+def shortest_series(values: Array) -> Array:
+    """The same Fourier series on a coarser grid, since V*f is often far smoother than f."""
+    while len(values) > _LINE_ORDER:
+        coarser = resample(values, (len(values) // 2,) * values.ndim)
+        if abs(resample(coarser, values.shape) - values).max() > 16 * EPS * abs(values).max():
+            break
+        values = coarser
+    return values
 
 
 class Profile(NamedTuple):
@@ -44,7 +55,7 @@ class Profile(NamedTuple):
     def at(self, points: Array) -> Array:
         """The density at points, whose coordinates lie along the first axis."""
         if self.edges is None:
-            return self._density(Series(self.model, self.local).at(points), *points)
+            return self._density(Series(self.model, shortest_series(self.local)).at(points), *points)
         return self._density(Piecewise((self.edges,) * len(points), self.local).at(points), *points)
 
     def on_centres(self, cells: int) -> Array:
