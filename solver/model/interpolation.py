@@ -36,17 +36,27 @@ class Series(NamedTuple):
     model: Model
     values: Array
 
-    def at(self, points: Array) -> Array:
-        """Its values at points whose coordinates lie along the first axis."""
-        cells, flat = len(self.values), points.reshape(len(points), -1)
+    def _table(self) -> tuple[Array, NDArray[np.complex128], Array]:
+        """The coefficients, between the wavenumbers of their rows and columns. On a line those add up."""
+        cells = len(self.values)
         last = np.arange(cells // 2 + 1.0)
         table = np.fft.rfftn(self.values, norm="forward") * np.where((last == 0) | (2 * last == cells), 1, 2)
         if self.values.ndim == 2:
-            rows, columns = np.rint(np.fft.fftfreq(cells) * cells), last
-        else:
-            columns = last[:_BLOCK]
-            table = np.pad(table, (0, -len(last) % len(columns))).reshape(-1, len(columns))
-            rows = _BLOCK * np.arange(float(len(table)))
+            return np.rint(np.fft.fftfreq(cells) * cells), table, last
+        columns = last[:_BLOCK]
+        table = np.pad(table, (0, -len(last) % len(columns))).reshape(-1, len(columns))
+        return _BLOCK * np.arange(float(len(table))), table, columns
+
+    def on_grid(self, *axes: Array) -> Array:
+        """Its values at all combinations of the coordinates."""
+        if len(axes) == 1:
+            return self.at(np.array(axes))
+        rows, table, columns = self._table()
+        return np.asarray((self._waves(axes[0], rows) @ table @ self._waves(axes[1], columns).T).real)
+
+    def at(self, points: Array) -> Array:
+        """Its values at points whose coordinates lie along the first axis."""
+        flat, (rows, table, columns) = points.reshape(len(points), -1), self._table()
         parts = []
         for part in np.array_split(flat, 1 + flat.shape[1] * max(table.shape) // _CHUNK, axis=1):
             x, of_x = np.unique(part[0], return_inverse=True)

@@ -68,7 +68,7 @@ class Profile(NamedTuple):
         """u at all combinations of the coordinates."""
         points = np.meshgrid(*axes, indexing="ij")
         if self.edges is None:
-            return self._less_W(Series(self.model, self.local).at(np.array(points)), *points)
+            return self._less_W(Series(self.model, shortest_series(self.local)).on_grid(*axes), *points)
         return self._less_W(Piecewise((self.edges,) * len(axes), self.local).on_grid(*axes), *points)
 
     def _on_grid(self, *axes: Array) -> Array:
