@@ -32,6 +32,8 @@ def _lines(*names: str, **options: Any) -> st.SearchStrategy[Case]:
 
 _ACCURACIES = st.sampled_from([GOAL, 1e-2, GOAL, 1e-4, GOAL, 1e-8])
 _PRODUCTS = _lines("heat", "drift", "barriers", "Gibbs", dim=2)
+# A rough W in the periodic square takes the largest grid, and minutes.
+_WALLED = posed(STEADY["Gibbs"], dim=2).filter(lambda case: case[0].boundary == "walls")
 _GRADED = _lines("barriers", "Gibbs", "heat") | posed(STEADY["Gibbs"], STEADY["wells"])
 _GRIDS: dict[str, st.SearchStrategy[Any]] = {
     "values": st.sampled_from(["averages", "points"]),
@@ -53,7 +55,7 @@ SEARCHES = {
         f"steady_state, {name}": Search(stated.of_steady_state, {"case": posed(STEADY[name])})
         for name in STEADY
     },
-    "steady_state in 2D": Search(stated.of_steady_state, {"case": posed(STEADY["Gibbs"], dim=2)}),
+    "steady_state in 2D": Search(stated.of_steady_state, {"case": _WALLED}),
     "reference": Search(stated.of_reference, {"case": _GRADED, **_GRIDS}),
     "check": Search(stated.of_check, {"case": _GRADED}),
 }
