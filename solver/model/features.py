@@ -16,6 +16,7 @@ LEAST_WIDTH = 1e-30  # the same beside 0, relative to the range
 
 _FIRST_BOXES = 4  # along an axis
 _PLACES = np.array([0.18, 0.52, 0.85])  # of the samples in a box: uneven, so that no symmetry hides from them
+_GENTLE = 6  # samples along each axis
 _MOST_BOXES = 2**13  # that one call may ask to split
 _MOST_ON_A_CURVE = 2**9  # the same for a break that depends on several variables, and so has no end
 
@@ -38,9 +39,17 @@ class Features(NamedTuple):
     curved: str | None = None  # "jump" or "kink", if one of them is not at right angles to an axis
 
 
+def of_gentle(ranges: Ranges) -> Features:
+    """For a function that is known to have no break and no narrow feature."""
+    return _sampled(ranges, [(_GENTLE,) * len(ranges)])._replace(breaks=[np.empty(0)] * len(ranges))
+
+
 def by_sampling(ranges: Ranges, timed: bool) -> Features:
     """For a function that can only be sampled."""
-    counts = _SAMPLES[len(ranges) - timed, timed]
+    return _sampled(ranges, _SAMPLES[len(ranges) - timed, timed])
+
+
+def _sampled(ranges: Ranges, counts: list[tuple[int, ...]]) -> Features:
     grids = [
         tuple(a + (b - a) * (np.arange(n) + _PLACES[1]) / n for (a, b), n in zip(ranges, count, strict=True))
         for count in counts

@@ -40,12 +40,15 @@ class Fit(NamedTuple):
 class Lines:
     """A function along the lines of a grid that run in one direction."""
 
-    def __init__(self, function: UserFunction, grid: Grid, axis: int) -> None:
-        self.function, self.grid, self.axis = function, grid, axis
+    def __init__(self, function: UserFunction, grid: Grid, axis: int, values: Array | None = None) -> None:
+        """`values` are those on the whole grid, if they are known."""
+        self.function, self.grid, self.axis, self.values = function, grid, axis, values
 
     @cached_property
     def samples(self) -> Array:
-        return self.at(self.grid[self.axis])
+        if self.values is None:
+            return self.at(self.grid[self.axis])
+        return np.moveaxis(self.values, self.axis, 0).reshape(self.values.shape[self.axis], -1)
 
     def at(self, x: Array) -> Array:
         """The values at x, with the lines along a last axis."""

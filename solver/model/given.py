@@ -51,6 +51,16 @@ def _parsed(
     return formula.parse(name, text, variables, dict(constants))
 
 
+class Gentle:
+    """A Python function that is known to be smooth, without narrow features. So few samples of it will do."""
+
+    def __init__(self, function: Function) -> None:
+        self.function = function
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
 class UnsurveyableError(ValueError):
     """A Python function fails at the points of a survey, as one does that knows a single grid only."""
 

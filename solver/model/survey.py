@@ -13,7 +13,7 @@ import numpy as np
 from linkfield.model import features
 from linkfield.model.features import ULPS, Grid, Ranges
 from linkfield.model.fitting import ORDER, Fit, Lines
-from linkfield.model.given import UserFunction
+from linkfield.model.given import Gentle, UserFunction
 from linkfield.model.polynomials import Array, Piecewise, rule
 
 FEW_NODES = 3
@@ -35,16 +35,19 @@ class Survey:
         self.function = function
         self.ranges = ranges
         timed = function.variables[-1] == "t"
-        if function.formula is None:
+        if isinstance(function.given, Gentle):
+            self.features = features.of_gentle(ranges)
+        elif function.formula is None:
             self.features = features.by_sampling(ranges, timed)
         else:
             self.features = features.of_formula(function.formula, ranges, timed)
         self._fits: dict[tuple[float, ...], Fit] = {}
+        self._samples: dict[int, Array] = {}  # of a Python function, on each of the grids
         self._breaks = dict(enumerate(self.features.breaks or ()))
 
     @property
     def is_smooth(self) -> bool:
-        """Whether a formula shows that it has no break. A Python function never does."""
+        """Whether it is known to have no break. Samples never show that."""
         breaks = self.features.breaks
         return breaks is not None and not self.features.curved and not any(map(len, breaks))
 
@@ -130,10 +133,13 @@ class Survey:
             return Fit(edges, np.full(len(edges) - 1, self.typical), complete=False)
         fit = Fit(edges, np.zeros(len(edges) - 1))
         for index, grid in enumerate(self._grids):
-            of_a_formula = index == 0 and self.function.formula is not None
+            of_a_formula = index == 0 and (self.function.formula is not None or self.is_smooth)
             if not (of_a_formula or len(grid[axis]) >= _FINE):
                 continue
-            lines = Lines(self.function, self._thinned(grid, axis) if of_a_formula else grid, axis)
+            if self.function.formula is None and id(grid) not in self._samples:
+                self._samples[id(grid)] = self.function.on_grid(*grid)
+            sampled = self._thinned(grid, axis) if of_a_formula else grid
+            lines = Lines(self.function, sampled, axis, self._samples.get(id(grid)))
             asked = tolerance
             finer = lines.fit(fit.edges, asked, order, narrowest)
             while not finer.complete and 0 < asked < finer.misfit.max() < _NOISY * self.typical:

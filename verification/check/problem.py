@@ -9,7 +9,7 @@ import numpy as np
 
 from linkfield.errors import number
 from linkfield.model import Model, grid
-from linkfield.model.given import UserFunction
+from linkfield.model.given import Gentle, UserFunction
 from linkfield.model.potential import Array
 from linkfield.verification.check import known
 from linkfield.verification.check.box import Box, GivenBox
@@ -140,7 +140,8 @@ def _of_case(case: Case, t_end: float | None, box: Box | None) -> Problem:
     model, steady = case.model, t_end is None
     if exact := case.manufactured:
         answer = Known("the exact solution", None, known.smooth(exact.solution_at, model), whole_space=False)
-        problem = Problem(model, lambda *x: exact.solution_at(*x, 0.0), t_end, False, exact.source_at, answer)
+        source = Gentle(exact.source_at)
+        problem = Problem(model, lambda *x: exact.solution_at(*x, 0.0), t_end, False, source, answer)
     else:
         start = grid.as_function("initial", case.initial, model)
         problem = Problem(model, start, t_end, steady, known=known_answer(model, case.initial, steady))

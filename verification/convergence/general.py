@@ -9,6 +9,7 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.model import Model
+from linkfield.model.given import Gentle
 from linkfield.model.potential import Array
 from linkfield.verification.convergence.judging import distance, judge, solve
 from linkfield.verification.exact.energy import centres
@@ -59,7 +60,7 @@ def in_space(scheme: str, name: str, exact: Manufactured) -> list[Check]:
     step = 0.02 if scheme == "upwind" else None
     error = [
         distance(
-            solve(model, scheme, exact.on_grid(cells), t_end, 1e-8, source=exact.source_at, dt=step),
+            solve(model, scheme, exact.on_grid(cells), t_end, 1e-8, source=Gentle(exact.source_at), dt=step),
             exact.on_grid(cells, t_end),
         )
         for cells in _CELLS[model.dim]
@@ -77,7 +78,7 @@ def in_time(scheme: str, name: str, exact: Manufactured) -> list[Check]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", lf.ResolutionWarning)
         runs = [
-            solve(exact.model, scheme, exact.on_grid(8), t_end, 1e-13, source=exact.source_at, dt=dt)
+            solve(exact.model, scheme, exact.on_grid(8), t_end, 1e-13, source=Gentle(exact.source_at), dt=dt)
             for dt in steps
         ]
     error = [distance(coarse, fine) for coarse, fine in pairwise(runs)]

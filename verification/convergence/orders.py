@@ -9,6 +9,7 @@ import numpy as np
 
 import linkfield as lf
 from linkfield.model import Model
+from linkfield.model.given import Gentle
 from linkfield.model.potential import Array
 from linkfield.verification.convergence import general, spectral
 from linkfield.verification.convergence.judging import distance, judge, solve
@@ -58,7 +59,13 @@ def in_space(scheme: str, dim: int, kernel: str) -> list[Check]:
 
     def error(cells: int) -> float:
         f = solve(
-            exact.model, scheme, exact.on_grid(cells), 0.5, kernel=kernel, source=exact.source_at, dt=0.02
+            exact.model,
+            scheme,
+            exact.on_grid(cells),
+            0.5,
+            kernel=kernel,
+            source=Gentle(exact.source_at),
+            dt=0.02,
         )
         return distance(f, exact.on_grid(cells, 0.5))
 
@@ -71,7 +78,7 @@ def in_time(scheme: str, dim: int) -> list[Check]:
     exact, order, cells, t_end = _manufactured(dim), lf.SCHEMES[scheme].time_order, 20, 4.0
     steps = [t_end / count for count in (32, 64, 128)]
     runs = [
-        solve(exact.model, scheme, exact.on_grid(cells), t_end, 1e-13, source=exact.source_at, dt=dt)
+        solve(exact.model, scheme, exact.on_grid(cells), t_end, 1e-13, source=Gentle(exact.source_at), dt=dt)
         for dt in steps
     ]
     error = [distance(coarse, fine) for coarse, fine in pairwise(runs)]

@@ -8,6 +8,7 @@ from scipy import integrate
 
 import linkfield as lf
 from linkfield.model import Model
+from linkfield.model.given import Gentle
 from linkfield.verification.exact.interaction import transform
 from linkfield.verification.exact.manufactured import manufacture
 from linkfield.verification.suite.runner import Task
@@ -31,7 +32,7 @@ def tasks() -> dict[str, Task]:
 def manufactured(model: Model, cells: int) -> list[Check]:
     exact, t = manufacture(model), 6.0
     run = lf.evolve(
-        model, cells, exact.on_grid(cells), t, None, "spectral", rtol=RTOL, source=exact.source_at
+        model, cells, exact.on_grid(cells), t, None, "spectral", rtol=RTOL, source=Gentle(exact.source_at)
     )
     error = np.abs(run.density - exact.on_grid(cells, t)).max() / run.density.max()
     name = f"spectral: manufactured solution, {model.dim}D, D = {model.D:g}, {cells} cells"

@@ -11,6 +11,7 @@ from scipy import integrate, special
 
 import linkfield as lf
 from linkfield.model import Model
+from linkfield.model.given import Gentle
 from linkfield.model.potential import Array
 from linkfield.verification.kinetic.exact import ManufacturedKinetic, resting_links
 from linkfield.verification.kinetic.measuring import quantiles, relaxation
@@ -53,10 +54,10 @@ def manufactured(potential: str | None, closure: str) -> list[Check]:
             partial(exact.density, t=0.0),
             t,
             closure=closure,
-            links=partial(exact.links, t=0.0),
+            links=Gentle(partial(exact.links, t=0.0)),
             rtol=1e-5,
-            source=exact.source,
-            link_source=exact.link_source,
+            source=Gentle(exact.source),
+            link_source=Gentle(exact.link_source),
         )
         f, h = exact.density(run.x, t), exact.links(run.x[:, None], run.x, t)
         errors["f"].append(np.abs(run.density - f).sum() / f.sum())
