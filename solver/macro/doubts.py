@@ -27,7 +27,7 @@ _FAINTEST = 1e-8  # disturbance that the steps follow well
 _IN_A_LULL = 10.0  # times rtol: the same after a larger change
 _DRAINED = 0.01  # of the mass
 _GROWN = 3.0  # the logarithm of a growth that makes a difference
-_NEAR_THRESHOLD = (1e-6, 0.2)  # margins that the grid's own error could turn. Below them a cluster slides
+_NEAR_THRESHOLD = (1e-6, 0.2)  # margins that the grid's own error could turn. Below them a pattern slides
 
 
 def about_the_grid(run: MacroRun, result: Evolution) -> Iterator[Callable[[], Complaint | None]]:
@@ -96,16 +96,20 @@ def shifted_threshold(run: MacroRun) -> Complaint | None:
     model, f = run.problem.model, run.density
     if not model.walls or model.degenerate or not _is_at_rest(run):
         return None
-    own = run.spectrum().lowest
+    own = lowest = run.spectrum().lowest
+    if abs(lowest) < _NEAR_THRESHOLD[0]:  # it can slide, which hides the margin of its amplitude
+        own = float(np.ptp(f) / (f.max() + f.min())) ** 2 / 4
     if not _NEAR_THRESHOLD[0] < own < _NEAR_THRESHOLD[1]:
         return None
     finer = spline(model, f).on_grid(grid.centres(model, 2 * len(f)))
-    error = 4 / 3 * (own - examine_density(model, finer, grid.symbol(model, len(finer))).lowest)
-    if error < own / 2:
+    error = 4 / 3 * (lowest - examine_density(model, finer, grid.symbol(model, len(finer))).lowest)
+    # A pattern's amplitude goes like the root of its margin, and errs by half the margin's relative error.
+    if error < own / 2 and error / (2 * own) * np.ptp(f) / f.max() < _LAG:
         return None
     cells = len(f) * math.ceil(2 * math.sqrt(error / max(abs(own - error), error / 100)) + 1)
     return Complaint(
-        "D is so near a threshold that the grid's own error decides whether a pattern grows", cells
+        "D is so near a threshold that the grid's own error decides whether a pattern grows, or how far",
+        cells,
     )
 
 

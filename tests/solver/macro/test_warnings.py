@@ -286,3 +286,10 @@ def test_no_time_is_spent_on_a_warning_that_is_ignored(action, surveyed):
     with warnings.catch_warnings(record=True, action=action, category=lf.ResolutionWarning):
         lf.evolve(RING, initial=lambda x: sizes.append(np.size(x)) or 2 + np.cos(np.pi * x), t_end=0.1)
     assert (max(sizes) > 1000) == surveyed
+
+
+@heavy
+@pytest.mark.parametrize(("cells", "warned"), [(100, True), (400, False)])
+def test_a_pattern_that_the_grid_has_weakened(cells, warned):
+    model = lf.Model(L=1, boundary="walls", R=np.inf, potential="-cos(7*pi*r)", D=0.4868)
+    assert ("near a threshold" in said(model, cells, "1 + 1e-3*cos(7*pi*x)", 8)[1]) == warned
