@@ -50,7 +50,7 @@ def strongest_wave(model: Model) -> float:
     return float(q[strength > max(_RIVAL * strength[0], _FAINT * size)].max(initial=0))
 
 
-def shortest_growing(model: Model, f: Array) -> Array:
+def shortest_growing(model: Model, f: Array | float) -> Array:
     """The wavenumber beyond which no wave grows on the densities f. It is 0 where none does."""
     q, strength = _attraction(galerkin.kernel_of(model))
     f = np.maximum(f, 1e-30 * np.max(f))

@@ -237,7 +237,7 @@ def of_V(model: Model, cells: int, peak: float) -> Complaint | None:
     """Waves that would grow at the peak density, and are too short for the grid."""
     if not model.interacts:
         return None
-    waves = float(shortest_growing(model, np.array(peak)))
+    waves = float(shortest_growing(model, peak))
     if model.degenerate:  # near a vacuum, all that V attracts can grow
         waves = min(waves, strongest_wave(model))
     needed = _CELLS_PER_WAVE * model.L / math.pi * waves

@@ -65,7 +65,7 @@ def _steep(u: Array, m: float, most: float) -> list[Mask]:
     """For each axis, the panels on which u varies too much and may be high. Its axes are (panel, node)."""
     within = tuple(range(1, u.ndim, 2))
     highest = u.max(axis=within) + np.ptp(u, axis=within) / 2  # between the nodes too
-    holds_mass = log_density(highest, m) > log_density(u.max(), m) + _EMPTY
+    holds_mass = log_density(highest, m) > log_density(np.asarray(u.max()), m) + _EMPTY
     found = []
     for axis, nodes in enumerate(within):
         wide = holds_mass & (np.ptp(u, axis=nodes, keepdims=True).max(axis=within) > most)

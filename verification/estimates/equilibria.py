@@ -5,6 +5,7 @@ from math import cos, exp, log, pi
 
 import numpy as np
 from hypothesis import strategies as st
+from numpy.typing import NDArray
 from scipy.optimize import brentq
 from scipy.special import ive
 
@@ -72,7 +73,7 @@ def wells(draw: st.DrawFn, finest: float, steady: bool = False) -> Case:
     parts = [p.within(b - 0.5 / count, b + 0.5 / count) for p, b in zip(parts, bottoms.tolist(), strict=True)]
     boltzmann = function(f"exp(-({W})/{D!r})", "x")
 
-    def well(x: Array) -> Array:
+    def well(x: Array) -> NDArray[np.intp]:
         return np.asarray(np.searchsorted(bottoms[1:] - 1 / count, x))
 
     x, weights, values = tabulate(boltzmann, list(bottoms))

@@ -61,7 +61,8 @@ class Kernel:
         model = self.model
         share = _AGREEMENT + 100 * model.link.accuracy
         V = model.mass * model.V([model.R * s for s in _AUDITED_POINTS])
-        pairs = []  # what is compared, the exact value, the solvers' value, and the size of such values
+        # What is compared, the exact value, the solvers' value, and the size of such values.
+        pairs: list[tuple[str, arb, float, float]] = []
         for s, value in zip(_AUDITED_POINTS, V, strict=True):
             piece = next(piece for piece in self._pieces if s <= piece.end)
             exact = piece.g(s - piece.centre) + within(piece.error)

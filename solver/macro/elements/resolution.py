@@ -49,7 +49,7 @@ class Resolution:
 
     @cached_property
     def _diffusivity(self) -> float:
-        return float(self.equation.diffusivity(self.f.min()))
+        return float(self.equation.diffusivity(np.asarray(self.f.min())))
 
     @cached_property
     def _lengths(self) -> list[Array]:
