@@ -62,8 +62,11 @@ def test_a_source_finer_than_the_initial_density():
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("model", [HEAT, WALLS])
-def test_a_narrow_peak_between_the_points_of_a_coarse_grid_is_found(model):
-    run = lf.evolve(model, initial="1 + 50*exp(-((x - 0.01)/0.004)**2)", t_end=0.5, accuracy=1e-5)
+@pytest.mark.parametrize(
+    "initial", ["1 + 50*exp(-((x - 0.01)/0.004)**2)", lambda x: 1 + 50 * np.exp(-(((x - 0.01) / 0.004) ** 2))]
+)
+def test_a_narrow_peak_between_the_points_of_a_coarse_grid_is_found(model, initial):
+    run = lf.evolve(model, initial=initial, t_end=0.5, accuracy=1e-5)
     lump, width = 0.2 * np.sqrt(np.pi), np.sqrt(0.004**2 + 0.4)
     exact = (1 + 0.2 / width * np.exp(-(((run.x - 0.01) / width) ** 2))) / (6 + lump)
     assert abs(run.density - exact).max() < run.error * exact.max()
