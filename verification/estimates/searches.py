@@ -138,7 +138,7 @@ def _in_other_units(name: str, examples: int) -> list[Check]:
     stop = name.removeprefix("units, ")
     limits = {
         "density": (2e-4, "twice the accuracy, or twice the 100 rtol that a run's steps add up to"),
-        "time": (0.03, "the least error of a step, 1e-10, is some percent of the change left at a stop"),
+        "time": (0.01, "a steady stop is located to 0.1% of its tolerance"),
         "steps": (0.25, "round-off may change which steps are rejected; relative to their number plus 20"),
         "verdicts": (0.0, "the stop, the stability, the warnings and a refusal are the same"),
     }
