@@ -4,11 +4,11 @@ As a script, this searches for the settings of `spectral` in `WORKLOADS`. Run it
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import sympy
 from scipy import fft
 
 import linkfield as lf
@@ -17,7 +17,7 @@ from linkfield.model import grid
 
 class Workload(NamedTuple):
     model: lf.Model
-    initial: Callable
+    initial: str
     t_end: float
     settings: dict  # for each true error, the peer's cheapest cells and steps
     converged: tuple  # the cells and steps for an answer that is ten times better than any of those
@@ -26,26 +26,17 @@ class Workload(NamedTuple):
     anywhere: dict  # the same for the error all over the box, which `accuracy` promises
 
 
-def two_waves(x):
-    return 1 + 0.5 * np.cos(np.pi * x / 3) + 0.3 * np.sin(2 * np.pi * x / 3)
-
-
-def crossed_waves(x, y):
-    return 1 + 0.36 * np.cos(np.pi * x / 3) + 0.18 * np.cos(np.pi * y / 3)
-
-
-def forty_waves(x, y):
+def forty_waves():
     vectors = [(i, j) for i in range(5) for j in range(-4, 5) if (i, j) > (0, 0)]
-    f = 1.0
-    for (i, j), phase in zip(vectors, np.random.default_rng(0).uniform(0, 2 * np.pi, 40), strict=True):
-        f = f + 0.015 * np.cos(np.pi / 3 * (i * x + j * y) + phase)
-    return f
+    phases = np.random.default_rng(0).uniform(0, 2 * np.pi, 40)
+    waves = (f"cos(pi/3*({i}*x{j:+}*y)+{phase})" for (i, j), phase in zip(vectors, phases, strict=True))
+    return f"1 + 0.015*({'+'.join(waves)})"
 
 
 WORKLOADS = {
     "W1": Workload(
         model=lf.Model(D=0.03),
-        initial=two_waves,
+        initial="1 + 0.5*cos(pi*x/3) + 0.3*sin(2*pi*x/3)",
         t_end=200.0,
         settings={1e-6: (80, 362), 1e-10: (96, 5793)},
         converged=(128, 14000),
@@ -55,7 +46,7 @@ WORKLOADS = {
     ),
     "W2": Workload(
         model=lf.Model(dim=2, R=2.7, ell=0.81, D=0.6156),
-        initial=crossed_waves,
+        initial="1 + 0.36*cos(pi*x/3) + 0.18*cos(pi*y/3)",
         t_end=100.0,
         settings={1e-6: (16, 512), 1e-10: (24, 5793)},
         converged=(32, 12000),
@@ -65,7 +56,7 @@ WORKLOADS = {
     ),
     "W3": Workload(
         model=lf.Model(dim=2, R=1.0, ell=0.45, D=0.004),
-        initial=forty_waves,
+        initial=forty_waves(),
         t_end=150.0,
         settings={1e-6: (112, 256), 1e-9: (160, 1500)},
         converged=(180, 2700),
@@ -74,6 +65,12 @@ WORKLOADS = {
         anywhere={1e-6: (112, 1e-5), 1e-9: (144, 1e-8)},
     ),
 }
+
+
+@cache
+def initial_density(name):
+    model, initial, *_ = WORKLOADS[name]
+    return sympy.lambdify(sympy.symbols("x y")[: model.dim], initial)
 
 
 def phi(z, count):
@@ -87,7 +84,7 @@ def phi(z, count):
 
 def etdrk4(name, cells, steps):
     """The final density at the cell centres. Diffusion is the linear part."""
-    model, initial, t_end, *_ = WORKLOADS[name]
+    model, _, t_end, *_ = WORKLOADS[name]
     dim, h = model.dim, t_end / steps
     axes = [fft.fftfreq(cells, 1 / cells)] * (dim - 1) + [fft.rfftfreq(cells, 1 / cells)]
     k = np.array(np.meshgrid(*axes, indexing="ij"))
@@ -104,7 +101,7 @@ def etdrk4(name, cells, steps):
     to_middle = h / 2 * half_1
     at_start, at_middle, at_end = h * (p1 - 3 * p2 + 4 * p3), h * (2 * p2 - 4 * p3), h * (4 * p3 - p2)
     x = (2 * np.arange(cells) + 1 - cells) * model.L / cells
-    f = initial(*np.meshgrid(*[x] * dim, indexing="ij"))
+    f = initial_density(name)(*np.meshgrid(*[x] * dim, indexing="ij"))
     u = forward(f / (f.mean() * model.volume))
     for _ in range(steps):
         decayed, start = half * u, drift(u)
