@@ -26,6 +26,7 @@ from linkfield.verification.suite.verdicts import Check
 Flux = Callable[[Model, Array, Array, int], Array]
 
 _LEAST_FACE = 1 / 8  # where cells can be empty, a face has at least this share of its cell's density
+_VACUUM = 1e-20  # of the mean density: there, a stage of the upwind scheme leaves nothing less but 0
 
 
 def _differences(model: Model, f: Array, axis: int, lowest: float) -> tuple[Array, Array]:
@@ -104,13 +105,15 @@ def _evolve(case: Case, **options: Any) -> lf.Evolution:
 def _upwind_defect(case: Case, kernel: str) -> float:
     rate = _rate(upwind_flux, case, kernel)
 
-    def euler(f: Array) -> Array:
-        return f + case.dt * rate(f)
+    def stage(f: Array, kept: float) -> Array:
+        f = kept * case.density + (1 - kept) * (f + case.dt * rate(f))
+        # For m near 1, even so little has a pressure that shows.
+        return np.where(abs(f) < _VACUUM * case.model.degenerate * case.density.mean(), 0, f)
 
     f = case.density
     result = _evolve(case, scheme="upwind", kernel=kernel, dt=case.dt)
     assume(result.stats["steps"] == 1)
-    return float(abs(result.density - (f + 2 * euler((3 * f + euler(euler(f))) / 4)) / 3).max() / f.max())
+    return float(abs(result.density - stage(stage(stage(f, 0), 3 / 4), 1 / 3)).max() / f.max())
 
 
 def _implicit_defect(case: Case, kernel: str, rtol: float) -> float:
