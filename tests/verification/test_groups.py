@@ -14,4 +14,5 @@ from linkfield.verification.suite.runner import tasks
 def test_task(task):
     checks = task()
     assert checks
-    assert [check for check in checks if not check.passed] == []
+    failed = [check for check in checks if not check.passed]
+    assert not failed, "\n".join(map(repr, failed))

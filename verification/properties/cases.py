@@ -155,9 +155,10 @@ class Domain:
         @st.composite
         def build(draw: st.DrawFn) -> Case:
             case = self._held(draw) if "external" in self.terms else self._clustered(draw)
-            # An unstable state is steady too, but only until its round-off has grown.
+            # An unstable state is steady too, but only until its round-off has grown. An implicit step
+            # of about one e-folding is near its pole, and amplifies far more, so the whole run is no longer.
             growth = case.dt * instability(case.model, case.density, self.kernel)
-            return replace(case, dt=case.dt / max(1.0, growth / 3))
+            return replace(case, dt=case.dt / max(1.0, growth))
 
         return build()
 
