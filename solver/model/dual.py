@@ -1,19 +1,27 @@
 """Exact derivatives of a formula, by carrying a slope beside each value through its NumPy calls."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+
+def _of_a_power(a: Any, b: Any) -> Iterator[Any]:
+    """One at a time, since the second is costly, and of use only if the exponent varies."""
+    yield b * a ** (b - 1)
+    yield a**b * np.log(a)
+
+
 # The partial derivatives of each function that a formula may use. Those not listed are piecewise constant.
-_PARTIALS: dict[Any, Callable[..., tuple[Any, ...]]] = {
+_PARTIALS: dict[Any, Callable[..., Iterable[Any]]] = {
     np.add: lambda a, b: (1, 1),
     np.subtract: lambda a, b: (1, -1),
     np.multiply: lambda a, b: (b, a),
     np.divide: lambda a, b: (1 / b, -a / b / b),
-    np.power: lambda a, b: (b * a ** (b - 1), a**b * np.log(a)),
+    np.power: _of_a_power,
     np.minimum: lambda a, b: (a <= b, a > b),
     np.maximum: lambda a, b: (a >= b, a < b),
     np.hypot: lambda a, b: (a / np.hypot(a, b), b / np.hypot(a, b)),
@@ -47,21 +55,29 @@ _PARTIALS: dict[Any, Callable[..., tuple[Any, ...]]] = {
 
 @dataclass(frozen=True)
 class Dual:
-    """A value and its derivative."""
+    """A value and its derivative.
+
+    If it is `guarded`, a zero factor wins over an infinite or undefined one, as in a branch not taken.
+    """
 
     value: Any
     slope: Any
+    guarded: bool
 
     def __array_ufunc__(self, function: Any, _: Any, *arguments: Any) -> "Dual":
         values = [np.asarray(getattr(item, "value", item), dtype=float) for item in arguments]
         partials = _PARTIALS[function](*values) if function in _PARTIALS else ()
-        # A zero factor wins over an infinite or undefined one, as in a branch that is not taken.
-        terms = (
-            np.where((partial == 0) | (item.slope == 0), 0.0, partial * item.slope)
-            for partial, item in zip(partials, arguments, strict=False)
+        varying = arguments[: 1 + max(i for i, item in enumerate(arguments) if isinstance(item, Dual))]
+        terms = [
+            self._product(partial, item.slope)
+            for item, partial in zip(varying, partials, strict=False)
             if isinstance(item, Dual)
-        )
-        return Dual(function(*values), sum(terms, np.zeros(())))
+        ]
+        return Dual(function(*values), reduce(np.add, terms or [0.0]), self.guarded)
+
+    def _product(self, partial: Any, slope: Any) -> Any:
+        product = partial * slope
+        return np.where((partial == 0) | (slope == 0), 0.0, product) if self.guarded else product
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, _: Any) -> "Dual":
         return self.__array_ufunc__(function, types, *arguments)

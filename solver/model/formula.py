@@ -103,6 +103,9 @@ def parse(
 
 def slope(function: Callable[..., Any], x: Any) -> Any:
     """The exact derivative at x of a function of one variable that `parse` returned."""
-    with np.errstate(all="ignore"):
-        result = function(Dual(x, 1.0))
-    return np.zeros(np.shape(x)) + getattr(result, "slope", 0.0)
+    for guarded in False, True:  # the guards double the cost, and are seldom needed
+        with np.errstate(all="ignore"):
+            slopes = np.zeros(np.shape(x)) + getattr(function(Dual(x, 1.0, guarded)), "slope", 0.0)
+        if np.isfinite(slopes).all():
+            break
+    return slopes
