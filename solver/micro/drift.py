@@ -3,7 +3,6 @@
 from numpy.typing import ArrayLike
 
 from linkfield.errors import choice, count
-from linkfield.micro import field
 from linkfield.micro.engine import Engine
 from linkfield.micro.line import Line
 from linkfield.micro.mesh import Mesh, default_cells
@@ -52,8 +51,9 @@ def forces(
         As in `simulate`.
     """
     require_particles("forces", model)
-    field.examine(model)
     x = as_positions(model, positions)
     count("the number of positions", len(x), least=2)
     engine = engine_for(model, x, choice("method", method, METHODS), cells, threads)
-    return engine.by_particle(next(drift for drift in engine.drift() if drift is not None))
+    while (drift := engine.some_drift()) is None:
+        pass
+    return engine.by_particle(drift)

@@ -1,6 +1,7 @@
 """`ensemble`: means over many particle runs."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from typing import NamedTuple, Unpack
 
 import numpy as np
 
-from linkfield.errors import count, number, require_memory
+from linkfield.errors import ResolutionWarning, count, number, require_memory
 from linkfield.micro.options import Options, RunOptions
 from linkfield.micro.positions import histogram, recentre
 from linkfield.micro.run import ParticleRun
@@ -49,6 +50,7 @@ class _Member(NamedTuple):
 
     Q: list[float]
     densities: list[Array]
+    complaint: str | None = None  # about its steps
 
 
 def _member(model: Model, options: Options, times: list[float], bins: int, recentred: bool) -> _Member:
@@ -60,7 +62,7 @@ def _member(model: Model, options: Options, times: list[float], bins: int, recen
         positions = recentre(model, run.positions()) if recentred else run.positions()
         member.Q.append(run.Q())
         member.densities.append(histogram(model, positions, bins))
-    return member
+    return member._replace(complaint=run.method.complaint())
 
 
 def _checked_times(times: float | Sequence[float] | Array) -> list[float]:
@@ -137,6 +139,8 @@ def ensemble(
         members[index] = outcome
         if progress:
             progress(len(members) / runs)
+    if complaints := [members[i].complaint for i in range(runs) if members[i].complaint]:
+        warnings.warn(str(complaints[0]), ResolutionWarning, stacklevel=2)
     Q = np.array([members[i].Q for i in range(runs)])
     densities = np.array([members[i].densities for i in range(runs)])
     return Ensemble(

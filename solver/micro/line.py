@@ -119,11 +119,14 @@ class Line(Engine):
         )
         self.x = self.row.x[None, : self.n]
         self.buckets = buckets_for(self.n)
+        self.sorts = model.interacts
 
     def cost(self) -> float:
-        return self.n + STEP_COST if self.model.external is None else super().cost()
+        return self.n + STEP_COST
 
     def interaction(self) -> Iterator[Array]:
+        if not self.sorts:
+            yield np.zeros(self.x.shape)
         _find_pulls(self.row, self.buckets, self.box, self.model.ell)
         yield self.weight * self.model.kappa * self.row.pulls[None]
 
@@ -133,8 +136,6 @@ class Line(Engine):
         return ordered[:, None]
 
     def steps(self, count: int, dt: float, words: Words) -> int:
-        if self.model.external is not None:  # W is Python's to evaluate
-            return super().steps(count, dt, words)
         gain = self.weight * self.model.kappa * dt
         _steps(count, gain, self.sigma(dt), words, self.row, self.buckets, self.box, self.model.ell)
         return count

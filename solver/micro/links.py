@@ -6,6 +6,7 @@ try to link, in order too, so that one merge updates the list: no neighbour sear
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from numpy.typing import NDArray
 
 from linkfield.jit import kernel
 from linkfield.micro.box import Box
-from linkfield.micro.engine import PYTHON_COST, STEP_COST, Ends, Engine
+from linkfield.micro.engine import STEP_COST, Ends, Engine
 from linkfield.micro.noise import Words, diffuse, uniform
 from linkfield.micro.slopes import Law, law_of, tension
 from linkfield.model import Model
 from linkfield.model.potential import Array
 
 _SPARE_DEVIATIONS, _SPARE_LINKS = 15, 100  # room for new links, which runs short with odds below 1e-40
+_RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step
 _LINK_COST = 4  # of a link in one step, in moves of one particle
 _USUAL_PARTS = 4  # of a step, where the step rule splits it
 
@@ -100,8 +102,8 @@ def relink(x: Array, box: Box, links: Ends, odds: Odds, words: Words) -> tuple[E
 
 
 @kernel()
-def _pull(x: Array, torus: float, links: Ends, law: Law, dt: float) -> None:
-    """One Euler step of the links' drift. Every force is found before anything moves."""
+def _pull(x: Array, torus: float, links: Ends, law: Law, dt: float, out: Array) -> None:
+    """Add dt times the links' drift to `out`, which may be x: every force is found before anything moves."""
     moves = np.empty((len(links), 2))
     for k in range(len(links)):
         dx, dy = _separation(x, links[k, 0], links[k, 1], torus)
@@ -109,8 +111,8 @@ def _pull(x: Array, torus: float, links: Ends, law: Law, dt: float) -> None:
         moves[k, 0], moves[k, 1] = gain * dx, gain * dy
     for axis in range(len(x)):
         for k in range(len(links)):
-            x[axis, np.uint64(links[k, 0])] += moves[k, axis]
-            x[axis, np.uint64(links[k, 1])] -= moves[k, axis]
+            out[axis, np.uint64(links[k, 0])] += moves[k, axis]
+            out[axis, np.uint64(links[k, 1])] -= moves[k, axis]
 
 
 @kernel()
@@ -126,20 +128,11 @@ def _most_links(links: Ends, degree: NDArray[np.int32]) -> int:
 
 @kernel()
 def _steps(
-    count: int,
-    dt: float,
-    words: Words,
-    x: Array,
-    push: Array,
-    links: Ends,
-    box: Box,
-    odds: Odds,
-    motion: Motion,
+    count: int, dt: float, words: Words, x: Array, links: Ends, box: Box, odds: Odds, motion: Motion
 ) -> tuple[Ends, int, int]:
     """Steps of the link clock. Within each, the particles move in as many parts as the step rule needs.
 
-    `push` is the external force on each coordinate, or empty. Returns the links, the number of moves, and
-    how many links formed.
+    Returns the links, the number of moves, and how many links formed.
     """
     coordinates = x.reshape(-1)
     moves = 0
@@ -149,9 +142,7 @@ def _steps(
         if motion.longest < math.inf:
             parts = max(1, math.ceil(dt * _most_links(links, motion.degree) / motion.longest - 1e-9))
         for _ in range(parts):
-            _pull(x, box.torus, links, motion.law, dt / parts)
-            for i in range(len(push)):
-                coordinates[i] += dt / parts * push[i]
+            _pull(x, box.torus, links, motion.law, dt / parts, x)
             diffuse(coordinates, math.sqrt(2 * motion.D * dt / parts), box.L, box.walls, words)
         links, new = relink(x, box, links, odds, words)
         moves += parts
@@ -160,24 +151,34 @@ def _steps(
 
 
 class Links(Engine):
-    """Dynamic links. A particle with k links moves in steps of at most longest/k."""
+    """Dynamic links."""
 
-    def __init__(self, model: Model, positions: Array, epsilon: float, longest: float) -> None:
+    def __init__(self, model: Model, positions: Array, epsilon: float) -> None:
         super().__init__(model, positions)
+        self.pair_weight = 1.0
+        self.longest_tick = _RATE_BOUND / (
+            max(model.mass * model.nu_f / (self.n - 1), model.nu_d) / epsilon**2
+        )
         self.forming = model.mass * model.nu_f / (self.n - 1) / epsilon**2
         self.breaking = model.nu_d / epsilon**2
         farthest = model.L * math.sqrt(model.dim)
         if model.walls:  # a link may span the box, and must not find a shorter way round
             farthest *= 2
             self.box = self.box._replace(torus=4 * model.L)
-        self.motion = Motion(law_of(model, farthest), model.D, longest, np.zeros(self.n, np.int32))
+        self.motion = Motion(law_of(model, farthest), model.D, math.inf, np.zeros(self.n, np.int32))
         self.counts = {"moves": 0, "links_formed": 0, "links_broken": 0}
+
+    def split_moves(self, longest: float) -> None:
+        """From now on, a particle with k links takes Euler steps of at most longest/k."""
+        self.motion = self.motion._replace(longest=longest)
+
+    def use_core(self, steepest: float) -> None:
+        self.motion = self.motion._replace(law=self.motion.law._replace(core=self.core, steepest=steepest))
 
     def cost(self) -> float:
         most = max(len(self.links), min(self.weight, 1.0) * self.n**2 / 2)
         parts = 1 if self.motion.longest == math.inf else _USUAL_PARTS
-        overhead = STEP_COST if self.model.external is None else PYTHON_COST
-        return (self.n + _LINK_COST * most + overhead) * parts
+        return (self.n + _LINK_COST * most + STEP_COST) * parts
 
     def odds(self, dt: float) -> Odds:
         """The chain's exact probabilities over a time dt."""
@@ -189,16 +190,23 @@ class Links(Engine):
             break_far=-math.expm1(-self.breaking * dt),
         )
 
+    def interaction(self) -> Iterator[Array]:
+        pulls = np.zeros_like(self.x)
+        _pull(self.x, self.box.torus, self.links, self.motion.law, 1.0, pulls)
+        yield pulls
+
+    def after_move(self, dt: float, force: Array, words: Words) -> None:
+        links, formed = relink(self.x, self.box, self.links, self.odds(dt), words)
+        _pull(self.x, self.box.torus, self.links, self.motion.law, -1.0, force)
+        _pull(self.x, self.box.torus, links, self.motion.law, 1.0, force)
+        self._count(links, 1, formed)
+
     def steps(self, count: int, dt: float, words: Words) -> int:
-        push = np.empty(0)
-        if self.model.external is not None:  # W is Python's to evaluate, once in each step
-            push = -self.model.grad_W(*self.x).ravel()
-            count = 1
-        before = len(self.links)
-        self.links, moves, formed = _steps(
-            count, dt, words, self.x, push, self.links, self.box, self.odds(dt), self.motion
-        )
+        self._count(*_steps(count, dt, words, self.x, self.links, self.box, self.odds(dt), self.motion))
+        return count
+
+    def _count(self, links: Ends, moves: int, formed: int) -> None:
         self.counts["moves"] += int(moves)
         self.counts["links_formed"] += int(formed)
-        self.counts["links_broken"] += int(before + formed - len(self.links))
-        return count
+        self.counts["links_broken"] += int(len(self.links) + formed - len(links))
+        self.links = links

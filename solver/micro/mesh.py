@@ -118,10 +118,15 @@ class Mesh(Engine):
         symbol = _force_symbol(periodic, nodes, self.n).reshape(model.dim, -1, nodes // 2 + 1)
         # Single precision is far finer than the mesh. Scaling keeps it in range, in any units.
         self.unit = float(abs(symbol).max()) or 1.0
-        self.multiplier = (1j * symbol / self.unit).astype(np.complex64)
+        self.multiplier = self.sharp = (1j * symbol / self.unit).astype(np.complex64)
         self.mass = np.empty((nodes ** (model.dim - 1), nodes))
-        self.pulls = np.empty_like(self.x)
         self.counts = {"cells": cells}
+
+    def use_core(self, steepest: float) -> None:
+        """The filter is flat to fourth order, so it leaves the force alone beyond a few cores."""
+        modes = grid.modes(self.model.dim, self.mass.shape[1])
+        squares = sum((np.pi / self.torus * self.core * k) ** 2 for k in modes)
+        self.multiplier = (self.sharp / (1 + (squares / 4) ** 2)).astype(np.complex64)
 
     def cost(self) -> float:
         return self.x.size + self.mass.size + PYTHON_COST
@@ -131,5 +136,6 @@ class Mesh(Engine):
         _deposit(self.x, self.torus, self.mass)
         spectrum = self.multiplier * fft.rfft2(self.mass.astype(np.float32))
         field = fft.irfft2(spectrum, self.mass.shape, overwrite_x=True)
-        _interpolate(self.x, self.torus, field, self.unit, self.pulls)
-        yield self.pulls
+        pulls = np.empty_like(self.x)
+        _interpolate(self.x, self.torus, field, self.unit, pulls)
+        yield pulls

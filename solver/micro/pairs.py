@@ -236,6 +236,9 @@ class Pairs(Engine):
             self.law = self.law._replace(kappa=1.0)
             self.weight *= model.kappa
 
+    def use_core(self, steepest: float) -> None:
+        self.law = self.law._replace(core=self.core, steepest=steepest)
+
     def cost(self) -> float:
         pairs_in_a_move = 10 if self.model.potential is None else 2
         return self.n**2 / pairs_in_a_move + PYTHON_COST

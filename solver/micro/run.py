@@ -1,19 +1,22 @@
 """`simulate`: the particle model in time."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from linkfield.errors import count, require_memory
+from linkfield.errors import ResolutionWarning, count, require_memory
 from linkfield.micro import start, step
+from linkfield.micro.adams import Adams
 from linkfield.micro.drift import engine_for
-from linkfield.micro.engine import Ends, Engine
+from linkfield.micro.engine import PYTHON_COST, Ends, Engine
 from linkfield.micro.links import Links
 from linkfield.micro.options import Options, require_particles
 from linkfield.micro.positions import first_mode
+from linkfield.micro.step_control import MOST_STEPS
 from linkfield.model import Model
 from linkfield.model.grid import Density, digest
 from linkfield.model.potential import Array
@@ -22,9 +25,7 @@ from linkfield.runs.results import History, Recorder, Result, axes
 
 _DEFAULT_PARTICLES = 1000
 _MOST_PARTICLES = 1e9  # particles and buckets are numbered in 32 bits
-_MOST_STEPS = 1e13  # beyond this, round-off in t nears a hundredth of a step
 _WORK_AT_ONCE = 2e6  # moves of one particle between two looks at the clock: well under a second
-_SAMPLES = 1000  # the most in a history, after the first
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -44,8 +45,8 @@ class Simulation(Result):
     history
         `t` and `Q` at up to 1001 evenly spaced times, and with dynamic links `link_count`.
     stats
-        `steps` and their length `dt`. With dynamic links also `moves` (a step has several where the step
-        rule needs them), `links_formed` and `links_broken`. With mesh forces also `cells`.
+        `steps` and their mean length `dt`. With dynamic links also `moves` (a step has several where the
+        paper's rule needs them), `links_formed` and `links_broken`. With mesh forces also `cells`.
     """
 
     t: float
@@ -70,24 +71,15 @@ def _particle_count(model: Model, options: Options, positions: Array | None) -> 
     return n
 
 
-def _steps_between_samples(steps: int) -> int:
-    """A sample costs about as much as a step, so only short runs have one at every step."""
-    return max(1, math.ceil(steps / _SAMPLES), min(10, steps // 50))
-
-
 class ParticleRun:
-    """A `control.Run` whose steps end at the multiples of dt, and wherever else it is told to stop."""
+    """A `control.Run` whose steps end at the multiples of their length, and where it is told to stop."""
 
     @np.errstate(over="ignore")  # the generator wraps round, and NumPy says so if Numba is off
     def __init__(self, model: Model, options: Options) -> None:
         require_particles("simulate", model)
         positions = start.given_positions(model, options.initial)
         n = _particle_count(model, options, positions)
-        delta = options.delta or step.default_delta(model)
-        self.dt, longest = step.choose(model, n, options.epsilon, options.dt, delta)
-        if options.t_end > _MOST_STEPS * self.dt:
-            raise ValueError(f"t_end = {options.t_end} is over 1e13 steps of dt = {self.dt:.3g}: lower t_end")
-
+        delta = options.delta or step.default_delta(model, options.epsilon)
         self.model = model
         self.words = np.random.SFC64(options.seed).state["state"]["state"]
         if positions is None:
@@ -97,11 +89,16 @@ class ParticleRun:
             self.engine = engine_for(model, positions, options.forces, options.cells, options.threads)
             self.recorder = Recorder("t", "Q")
         else:
-            self.engine = Links(model, positions, options.epsilon, longest)
+            self.engine = Links(model, positions, options.epsilon)
             self.engine.links = start.first_links(
                 self.engine, options.links, options.link_fraction, self.words
             )
             self.recorder = Recorder("t", "Q", "link_count")
+        method = step.Euler if step.is_papers(model, options) else Adams
+        self.method = method(self.engine, options, delta)
+        self.adapts = method is Adams and options.dt is None
+        if options.t_end > MOST_STEPS * (dt := self.method.dt):
+            raise ValueError(f"t_end = {options.t_end} is over 1e13 steps of dt = {dt:.3g}: lower t_end")
         self.settings = {
             "n": n,
             "epsilon": options.epsilon,
@@ -119,8 +116,7 @@ class ParticleRun:
         self.t = 0.0
         self.t_end = options.t_end
         self.done = self.t == self.t_end
-        self.step = 0
-        self.stride = _steps_between_samples(math.ceil(self.t_end / self.dt - 1e-6))
+        self.steps = 0
         self._record()
 
     def positions(self) -> Array:
@@ -137,32 +133,40 @@ class ParticleRun:
 
     def _slack(self, t: float) -> float:
         """Times near t that are this close differ by round-off only."""
-        return 1e-9 * min(self.dt, t) + 1e-15 * t
+        return 1e-9 * min(self.method.dt, t) + 1e-15 * t
+
+    def _whole_steps(self, t: float) -> int:
+        return math.floor((t + self._slack(t)) / self.method.dt)
 
     @np.errstate(over="ignore")
     def advance(self, until: float) -> None:
         until = min(until, self.t_end)
-        slack = self._slack(until)
-        last = math.floor((until + slack) / self.dt)  # the last multiple of dt on the way
-        budget = 1 + int(_WORK_AT_ONCE / self.engine.cost())
-        while budget > 0 and self.t < until:
-            reaches_multiple = self.step < last
-            if reaches_multiple and abs(self.t - self.step * self.dt) <= slack:
-                to_sample = self.stride - self.step % self.stride
-                taken = self.engine.steps(min(budget, last - self.step, to_sample), self.dt, self.words)
-            else:  # part of a step
-                taken = self.engine.steps(1, min(until, (self.step + 1) * self.dt) - self.t, self.words)
-            if not taken:
+        cost = self.engine.cost() + PYTHON_COST * isinstance(self.method, Adams)
+        budget = 1 + int(_WORK_AT_ONCE / cost)
+        while budget > 0 and self.t < until and self.method.prepare(self.t):
+            if not (taken := self._step(budget, until)):
                 return
             budget -= taken
-            if reaches_multiple:
-                self.step += taken
-                self.t = self.step * self.dt
-            if not reaches_multiple or until - self.t <= slack:
-                self.t = until
-            self.done = self.t == self.t_end
-            if self.done or (reaches_multiple and self.step % self.stride == 0):
-                self._record()
+            self.steps += taken
+
+    def _step(self, most: int, until: float) -> int:
+        """Take at most so many steps, and sample the history if that is due. Returns how many were taken."""
+        dt, stride, slack = self.method.dt, self.method.stride, self._slack(until)
+        step, last = self._whole_steps(self.t), self._whole_steps(until)
+        reaches_multiple = step < last
+        if reaches_multiple and abs(self.t - step * dt) <= slack:
+            taken = self.method.steps(min(most, last - step, stride - step % stride), dt, self.words)
+        else:  # part of a step
+            taken = self.method.steps(1, min(until, (step + 1) * dt) - self.t, self.words)
+        if not taken:
+            return 0
+        self.t = (step + taken) * dt
+        if not reaches_multiple or until - self.t <= slack:
+            self.t = until
+        self.done = self.t == self.t_end
+        if self.done or (reaches_multiple and (step + taken) % stride == 0):
+            self._record()
+        return taken
 
     def fraction(self) -> float:
         return self.t / self.t_end if self.t_end else 1.0
@@ -174,25 +178,29 @@ class ParticleRun:
         return fields
 
     def state(self) -> dict[str, Any]:
-        clock = {"t": self.t, "step": self.step, "words": self.words.copy()}
-        return {**clock, **self.engine.state(), **self.recorder.state()}
+        clock = {"t": self.t, "step": self.steps, "words": self.words.copy()}
+        return {**clock, **self.engine.state(), **self.method.state(), **self.recorder.state()}
 
     def restore(self, state: dict[str, Any]) -> None:
         self.t = float(state["t"])
-        self.step = int(state["step"])
+        self.steps = int(state["step"])
         self.words[:] = state["words"]
         self.done = self.t == self.t_end
         self.engine.restore(state)
+        self.method.restore(state)
         self.recorder.restore(state)
 
     def result(self) -> Simulation:
-        steps = self.step
-        if self.t - self.step * self.dt > self._slack(self.t):  # a short last step
-            steps += 1
+        dt, steps = self.method.dt, self.steps
+        if not self.adapts:  # a step counts once, even if a snapshot has split it
+            steps = self._whole_steps(self.t)
+            steps += self.t - steps * dt > self._slack(self.t)
+        elif steps:
+            dt = self.t / steps
         return Simulation(
             model=self.model,
             settings=self.settings,
-            stats={"steps": steps, "dt": self.dt, **self.engine.counts},
+            stats={"steps": steps, "dt": dt, **self.engine.counts},
             t=self.t,
             positions=self.positions(),
             links=self.engine.links.copy(),
@@ -218,7 +226,7 @@ def simulate(
     threads: int | None = None,
     **control: Unpack[Control],
 ) -> Simulation:
-    """Run the particle model, dX = -(grad W + sum over links of grad U) dt + sqrt(2D) dB, by Euler steps.
+    """Run the particle model, dX = -(grad W + sum over links of grad U) dt + sqrt(2D) dB.
 
     Parameters
     ----------
@@ -232,7 +240,8 @@ def simulate(
     t_end
         The time to stop at.
     dt
-        A fixed step. By default it follows from `delta` and the rates.
+        A fixed step. By default it follows the forces where the particles are, so that a mean or a variance
+        has a bias of under 2% of its spread; see docs/particles.md.
     seed
         One seed gives one result, bit for bit, on any number of threads.
     initial
@@ -242,7 +251,7 @@ def simulate(
     cells
         The mesh's nodes across the box. By default, enough for 1% rms on clustered states.
     delta
-        The largest move that the forces may cause in a step. By default 0.1, or R/7.5 if that is less.
+        The move that the forces may cause in a step. By default L/30, or R/7.5 if that is less.
     link_fraction
         Initial links per particle (the paper takes 0.1), drawn among the pairs within R; or
         "equilibrium", for the links' stationary law at the initial positions.
@@ -252,6 +261,16 @@ def simulate(
         For exact forces in 2D or with another potential. By default, Numba's thread setting.
     **control
         `output`, `resume`, `save_every` and `progress`, as for `evolve`.
+
+    Raises
+    ------
+    ConvergenceError
+        If the particles collapse, so that no step is short enough.
+
+    Warns
+    -----
+    ResolutionWarning
+        If the steps were too long for the forces. It names a `dt`.
 
     Examples
     --------
@@ -273,4 +292,8 @@ def simulate(
         links=links,
         threads=threads,
     )
-    return drive(ParticleRun(model, options), **control)
+    run = ParticleRun(model, options)
+    result = drive(run, **control)
+    if complaint := run.method.complaint():
+        warnings.warn(complaint, ResolutionWarning, stacklevel=2)
+    return result

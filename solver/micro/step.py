@@ -1,69 +1,83 @@
-"""The length of a step, from how far the forces move a particle and how fast links change."""
+"""The paper's steps, for the paper's models: Euler-Maruyama, with a length that is fixed at the start."""
 
 import math
 import warnings
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from linkfield.errors import ResolutionWarning
-from linkfield.micro import field
+from linkfield.micro.engine import Engine
+from linkfield.micro.links import Links
+from linkfield.micro.noise import Words
+from linkfield.micro.options import Options
 from linkfield.model import Model
 
-_RATE_BOUND = 0.1  # the paper's: a rate of linking or breaking, times the step
+SAMPLES = 1000  # the most in a history, after the first
+
 _STEPS_TO_RELAX = 50  # of a spring, which puts Euler's error in a variance at 1%
-_LONGEST_STEP = 0.1  # where nothing else asks for a shorter one
 _EULER_LIMIT = 2  # a rate of relaxation times the step, beyond which Euler's method is unstable
-_SAMPLES = 32  # of the slope of a potential
+_NARROWEST = 1 / 8  # cluster, over R. While one contracts further, Euler's errors add up to over 2%
 
 
-class Step(NamedTuple):
-    """The step of the clock, and the longest time for which a particle with one link may move at once."""
-
-    dt: float
-    longest: float
+def default_delta(model: Model, epsilon: float) -> float:
+    """The paper's 0.1, as a share of its box or of its range, whichever gives less."""
+    return min(model.L / 30, model.reach / 7.5 if model.interacts or epsilon else math.inf)
 
 
-def default_delta(model: Model) -> float:
-    """The paper's 0.1, or for a range below the paper's 0.75, the same share of it."""
-    return min(0.1, model.reach / 7.5)
+def is_papers(model: Model, options: Options) -> bool:
+    """Whether these are springs alone in the periodic box, and the paper's rule gives them a sound step."""
+    if model.potential is not None or model.walls or model.external is not None:
+        return False
+    if options.dt is not None:
+        return True
+    if not model.interacts:
+        return options.epsilon > 0
+    stiffness = model.kappa * model.mass * model.nu_f / model.nu_d
+    return max(model.ell, 2 * math.sqrt(model.D / stiffness)) >= _NARROWEST * model.R
 
 
-def _link_scales(model: Model) -> tuple[float, float]:
-    """The largest pull of a link in range, and its typical stiffness."""
-    R = model.reach
-    if model.potential is None:
-        return model.kappa * max(R, model.ell), model.kappa
-    slopes = model.link.dU(np.linspace(0, R, 2 * _SAMPLES + 1)[1::2])
-    return float(abs(slopes).max()), float(abs(np.diff(slopes)).mean()) * _SAMPLES / R
+def steps_between_samples(t_end: float, dt: float) -> int:
+    """A sample costs about as much as a step, so only short runs have one at every step."""
+    steps = math.ceil(t_end / dt - 1e-6)
+    return max(1, math.ceil(steps / SAMPLES), min(10, steps // 50))
 
 
-def choose(model: Model, n: int, epsilon: float, dt: float | None, delta: float) -> Step:
-    """The step `dt` if it is given. Otherwise one in which no force moves a particle by more than `delta`."""
-    pull, stiffness = _link_scales(model)
-    external = field.examine(model)
-    ratio = model.mass * model.nu_f / model.nu_d
-    in_range = min(1.0, model.R / model.L) ** model.dim  # about the share of pairs, without clusters
-    if dt is not None:
-        springs = 2 if epsilon else ratio * in_range  # a link pulls at both of its ends
-        _warn_if_unstable(dt, stiffness * springs + external.stiffness)
-        return Step(dt, math.inf)
+class Euler:
+    """Steps of `dt` if that is given. Otherwise no force moves a particle by more than `delta` in one."""
 
-    # Each of these is a number of steps in a unit of time.
-    longest = delta / pull if pull else math.inf
-    for_noise = 2 * model.D / delta**2
-    for_field = max(external.pull / delta, _STEPS_TO_RELAX * external.stiffness)
-    if epsilon == 0:
-        for_pairs = max(ratio / longest, _STEPS_TO_RELAX * ratio * stiffness)
-        return Step(1 / max(for_pairs, for_noise, for_field, 1 / _LONGEST_STEP), longest)
+    def __init__(self, engine: Engine, options: Options, delta: float) -> None:
+        model = engine.model
+        self.engine = engine
+        ratio = model.mass * model.nu_f / model.nu_d
+        in_range = (model.R / model.L) ** model.dim  # about the share of pairs, without clusters
+        pull = model.kappa * max(model.R, model.ell)
+        longest = delta / pull if pull else math.inf  # the move of a particle with one link
+        if options.dt is not None:
+            self.dt = options.dt
+            springs = 2 if options.epsilon else ratio * in_range  # a link pulls at both of its ends
+            _warn_if_unstable(self.dt, model.kappa * springs)
+        elif isinstance(engine, Links):
+            # The link clock must not depend on the links, or it would stay longer in some states than others.
+            usual_links = max(1.0, min(ratio, engine.n - 1) * in_range)
+            self.dt = min(engine.longest_tick, longest / usual_links)
+            engine.split_moves(longest)
+        else:
+            self.dt = 1 / max(ratio / longest, _STEPS_TO_RELAX * ratio * model.kappa, 2 * model.D / delta**2)
+        self.stride = steps_between_samples(options.t_end, self.dt)
 
-    # The link clock must not depend on the links, or it would stay longer in some states than in others.
-    usual_links = max(1.0, min(ratio, n - 1) * in_range)
-    fastest = max(model.mass * model.nu_f / (n - 1), model.nu_d) / epsilon**2
-    dt = min(_RATE_BOUND / fastest, longest / usual_links)
-    if for_field:
-        dt = min(dt, 1 / max(for_field, for_noise))
-    return Step(dt, longest)
+    def prepare(self, t: float) -> bool:
+        return True
+
+    def steps(self, count: int, dt: float, words: Words) -> int:
+        return self.engine.steps(count, dt, words)
+
+    def complaint(self) -> None:
+        return None
+
+    def state(self) -> dict[str, Any]:
+        return {}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        pass
 
 
 def _warn_if_unstable(dt: float, rate: float) -> None:

@@ -53,8 +53,8 @@ class External:
                 'which are one place in a periodic box: give a W of period 2L, or boundary = "walls"'
             )
 
-    def slope(self, points: list[Array], axis: int) -> Array:
-        """The derivative along one axis: exact for a formula, and by differences for a function."""
+    def slope(self, points: list[Array], axis: int, spacing: float | None = None) -> Array:
+        """Along one axis: exact for a formula, and for a function by differences, of at most this spacing."""
         if (function := self.values.formula) is not None:
             exact: Array = formula.slope(
                 lambda x: function(*points[:axis], x, *points[axis + 1 :]), points[axis]
@@ -62,8 +62,11 @@ class External:
             if np.isfinite(exact).all():
                 return exact
         x = points[axis]
-        h = np.clip((self.L - abs(x)) / 2, _LEAST_STEP * self.L, _STEP * self.L)
-        x = np.where(abs(x) <= self.L, np.clip(x, 2 * h - self.L, self.L - 2 * h), x)
+        longest = min(_STEP * self.L, spacing or np.inf)
+        h = np.clip((self.L - abs(x)) / 3, min(_LEAST_STEP * self.L, longest), longest)
+        x = np.where(
+            abs(x) <= self.L, np.clip(x, 3 * h - self.L, self.L - 3 * h), x
+        )  # W may be infinite there
 
         def across(step: Array) -> Array:
             low, high = (self.values(*points[:axis], at, *points[axis + 1 :]) for at in (x - step, x + step))

@@ -112,13 +112,19 @@ class UserFunction:
             ) from error
 
     def on_grid(self, *axes: Array) -> Array:
-        """The values at all combinations of the coordinates. What is not finite is made so, for a survey."""
+        """The values at all combinations of the coordinates, as for `at`."""
+        if self.formula is None and self.variables[-1] == "t":
+            return self._finite(self._at_times, np.meshgrid(*axes[:-1], indexing="ij"), axes[-1])
+        return self._finite(self._unchecked, *np.meshgrid(*axes, indexing="ij", sparse=bool(self.formula)))
+
+    def at(self, *points: Array) -> Array:
+        """The values, for a survey: what is not finite is made so."""
+        return self._finite(self._unchecked, *np.broadcast_arrays(*points))
+
+    def _finite(self, evaluate: Callable[..., Array], *arguments: Any) -> Array:
         try:
             with np.errstate(all="ignore"):
-                if self.formula is None and self.variables[-1] == "t":
-                    values = self._at_times(np.meshgrid(*axes[:-1], indexing="ij"), axes[-1])
-                else:
-                    values = self._unchecked(*np.meshgrid(*axes, indexing="ij", sparse=bool(self.formula)))
+                values = evaluate(*arguments)
         except (ValueError, ArithmeticError, LookupError, AssertionError) as error:
             raise UnsurveyableError(f"{self.name} must take any points of the box: {error}") from error
         if -_HUGE < values.min() and values.max() < _HUGE:

@@ -186,12 +186,15 @@ class Model:
         points, external = self._external_at(x)
         return external.values(*points) if external else np.zeros(points[0].shape)
 
-    def grad_W(self, *x: ArrayLike) -> Array:
-        """The gradient of W at the points x, or (x, y), with its components along a first axis."""
+    def grad_W(self, *x: ArrayLike, spacing: float | None = None) -> Array:
+        """The gradient of W at the points x, or (x, y), with its components along a first axis.
+
+        A Python function's is taken by differences, which are 2e-4 L apart, or `spacing` if that is less.
+        """
         points, external = self._external_at(x)
         if external is None:
             return np.zeros((self.dim, *points[0].shape))
-        return np.array([external.slope(points, axis) for axis in range(self.dim)])
+        return np.array([external.slope(points, axis, spacing) for axis in range(self.dim)])
 
     def _external_at(self, x: tuple[ArrayLike, ...]) -> tuple[list[Array], External | None]:
         if len(x) != self.dim:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from linkfield.errors import number
-from linkfield.runs import functions, layout, loading, storage
+from linkfield.runs import functions, layout, loading, storage, versions
 from linkfield.runs.arrays import Raw, Rows
 from linkfield.runs.netcdf import Unread
 from linkfield.runs.record import Snapshots, State
@@ -77,11 +77,8 @@ class Output:
         self.folder = storage.parts(path)
         self.labels = {"save_every": every} if every else {}
         shared = {id(start.model): start.model}  # the run goes on to change its arrays, but not its model
-        self.start = self._labelled(copy.deepcopy(replace(start, snapshots=None), shared))
-        self.id = layout.run_id(self.start)
         self.earlier = earlier_file(path)
-        self.aside = self.folder / f"{self.id}.checkpoint{self.target.suffix}"
-        self.reel = Reel(self.folder, self.id, every)
+        self._identify(copy.deepcopy(replace(start, snapshots=None), shared))
 
         self.found: Result | None = None  # what the file held when it was reopened
         self.state: State = {}
@@ -92,6 +89,12 @@ class Output:
         self.last_written = self.began
         self.cost = 0.0
         self.synced = 0
+
+    def _identify(self, start: Result) -> None:
+        self.start = self._labelled(start)
+        self.id = layout.run_id(self.start)
+        self.aside = self.folder / f"{self.id}.checkpoint{self.target.suffix}"
+        self.reel = Reel(self.folder, self.id, self.labels.get("save_every"))
 
     def _labelled(self, result: R) -> R:
         return replace(result, settings=result.settings | self.labels) if self.labels else result
@@ -106,6 +109,9 @@ class Output:
         found, state = loading.read(self.path)
         if self._extends(found):
             return
+        if earlier := versions.earlier_defaults(self.start.model, found.settings, self.start.settings):
+            self.labels |= earlier
+            self._identify(self.start)
         self._require_same(found)
         self.found = replace(found, model=self.start.model)
         if not found.partial:

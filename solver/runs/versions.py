@@ -10,6 +10,8 @@ are listed here, and make a file format 3.
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from linkfield.model import Model
+
 NEWEST = 3
 
 
@@ -75,3 +77,11 @@ def format_of(
         *set(history).difference(_HISTORY.split()),
     ]
     return 2 if beyond else 1
+
+
+def earlier_defaults(model: Model, stored: Mapping[str, Any], present: Mapping[str, Any]) -> dict[str, Any]:
+    """The stored settings that differ from the present ones only because their default has changed."""
+    delta = stored.get("delta")
+    was_default = delta == min(0.1, model.reach / 7.5)
+    is_default = present.get("delta") in (model.L / 30, min(model.L / 30, model.reach / 7.5))
+    return {"delta": delta} if was_default and is_default else {}

@@ -60,3 +60,13 @@ def noise_only(dim, n, steps):
     draw, variates = np.random.default_rng(0).standard_normal, np.zeros((dim, n))
     for _ in range(steps):
         draw(out=variates)
+
+
+def euler_maruyama(force, D, x, t_end, dt, floor=None):
+    """Particles that do not interact, on a line. A mirror reflects them at the `floor`."""
+    normal, x = np.random.default_rng(0).standard_normal, x.copy()
+    for _ in range(round(t_end / dt)):
+        x += dt * force(x) + (2 * D * dt) ** 0.5 * normal(len(x))
+        if floor is not None:
+            x = floor + abs(x - floor)
+    return x

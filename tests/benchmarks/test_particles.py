@@ -18,6 +18,11 @@ WORKLOADS = {
     "P2 mesh": (PLANE, {"dt": 0.01, "forces": "mesh"}),
     "P3": (PLANE, {"dt": 0.001, "epsilon": 0.1}),
 }
+MANY = 100_000  # particles, for a standard error of 0.3%
+
+
+def assert_within_a_percent(values, exact):
+    assert abs(values.mean() - exact) < 0.01 * exact + 3 * values.std() / values.size**0.5
 
 
 def workload(name, n, steps, threads=1, **more):
@@ -58,6 +63,40 @@ def test_links_against_the_noise_alone(race):
         "P3", workload("P3", 10_000, 1000), partial(baselines.noise_only, 2, 10_000, 1000), at_least=0.4
     )
     assert run.history.link_count[-50:].mean() == pytest.approx(5000 * np.pi * 0.75**2 / 36, rel=0.1)
+
+
+def test_a_sediment_against_euler_maruyama(race):
+    """Its mean height is D/F. Euler's steps add F dt/2, so that 1% needs dt = 0.02 D/F²."""
+    model = lf.Model(L=1, D=0.01, nu_f=0, boundary="walls", external="x")
+    start, t_end = np.full(MANY, -0.99), 10 * 4 * model.D  # ten relaxation times
+
+    def check(x):
+        assert_within_a_percent(x + 1, model.D)
+
+    ours = partial(lf.simulate, model, initial=start[:, None], t_end=t_end)
+    theirs = partial(baselines.euler_maruyama, lambda x: -1, model.D, start, t_end, 0.02 * model.D, floor=-1)
+    run = race("sediment to 1%", ours, theirs, at_least=3, goal=10, baseline_rounds=2, check_baseline=check)
+    check(run.positions)
+
+
+@pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
+@pytest.mark.parametrize(
+    ("name", "dt", "at_least"), [("its longest step", 0.1, 3), ("the default step", None, 1)]
+)
+def test_a_double_well_against_euler_maruyama(race, name, dt, at_least):
+    """The variance is 1% short at dt = 0.047 for Euler's steps, and at about 0.1 for ours."""
+    model = lf.Model(D=0.25, nu_f=0, boundary="walls", external="x**4/4 - x**2/2")
+    start, x = np.random.default_rng(1).normal(0, 0.5, MANY), np.linspace(-3, 3, 1001)
+
+    def check(positions):
+        assert_within_a_percent(positions**2, np.average(x**2, weights=np.exp(-model.W(x) / model.D)))
+
+    ours = partial(lf.simulate, model, initial=start[:, None], t_end=10, dt=dt)
+    theirs = partial(baselines.euler_maruyama, lambda x: x - x * x * x, model.D, start, 10, 0.047)
+    run = race(
+        f"double well to 1%, at {name}", ours, theirs, at_least=at_least, goal=10, check_baseline=check
+    )
+    check(run.positions)
 
 
 @pytest.mark.parametrize("clustered", [False, True], ids=["uniform", "clustered"])

@@ -79,7 +79,7 @@ def test_two_particles_are_the_fewest():
         ({"nu_d": 0.5}, 0.02 * 0.5 / 2),  # the stiffness
         ({"D": 2.0}, 0.1**2 / 4),  # the noise
         ({"D": 2.0, "R": 0.3}, (0.3 / 7.5) ** 2 / 4),  # the same, with a short range
-        ({"kappa": 0.01}, 0.1),
+        ({"D": 2.0, "L": 1.5}, (1.5 / 30) ** 2 / 4),  # and in a small box
     ],
 )
 def test_each_bound_on_the_default_step_of_particles(changes, dt):

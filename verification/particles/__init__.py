@@ -1,8 +1,8 @@
-"""The particle engine: its forces, its random processes, and its limits in N and epsilon."""
+"""The particle engine: its forces, its random processes, its steps, and its limits in N and epsilon."""
 
 from functools import partial
 
-from linkfield.verification.particles import forces, general, limits, processes
+from linkfield.verification.particles import bias, forces, general, limits, processes, singular
 from linkfield.verification.suite.runner import Task
 
 
@@ -22,4 +22,6 @@ def tasks() -> dict[str, Task]:
         **{f"limit in epsilon, {dim}D": partial(limits.short_links, dim) for dim in (1, 2)},
         "in a well": general.in_a_well,
         **{name: partial(general.against_macro, name) for name in general.PROBLEMS},
+        **{f"default step, {case[0]}, {case[1]}D": partial(bias.default_step, *case) for case in bias.QUICK},
+        **{name: partial(singular.second_moment, name) for name in singular.GASES},
     }

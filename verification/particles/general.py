@@ -60,17 +60,17 @@ def against_macro(name: str) -> list[Check]:
 
 
 def in_a_well() -> list[Check]:
-    """Euler steps of the Ornstein-Uhlenbeck process have a mean and a variance in closed form."""
+    """The Ornstein-Uhlenbeck process, at a step with which a first-order method is 7 standard errors off."""
     model = lf.Model(dim=2, L=8, kappa=0, D=0.4, boundary="walls", external="x**2/2 + y**2")
     n, dt, steps = 20_000, 0.05, 10
     x = lf.simulate(model, initial=np.ones((n, 2)), dt=dt, t_end=steps * dt).positions
     checks = []
     for axis, stiffness in enumerate((1, 2)):
-        kept = 1 - stiffness * dt
-        variance = 2 * model.D * dt * (1 - kept ** (2 * steps)) / (1 - kept**2)
+        kept = math.exp(-stiffness * steps * dt)
+        variance = model.D / stiffness * (1 - kept**2)
         name = f"Ornstein-Uhlenbeck particles, {'xy'[axis]}"
         checks += [
-            agrees(f"{name}: mean", x[:, axis].mean(), kept**steps, math.sqrt(variance / n)),
+            agrees(f"{name}: mean", x[:, axis].mean(), kept, math.sqrt(variance / n)),
             agrees(f"{name}: variance", x[:, axis].var(), variance, variance * math.sqrt(2 / n)),
         ]
     return checks

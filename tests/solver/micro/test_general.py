@@ -14,12 +14,12 @@ WALLS = lf.Model(L=2, R=math.inf, boundary="walls")
 
 
 @pytest.mark.parametrize("options", [{}, {"epsilon": 1}, {"forces": "mesh"}])
-def test_a_wall_reflects_however_far_the_move(options):
+def test_a_wall_stops_a_particle_however_far_the_move(options):
     model = WALLS.replace(D=0, kappa=0, external="-10*x")
     run = lf.simulate(model, initial=[[1.5], [-2], [2]], dt=0.1, t_end=0.1, **options)
-    np.testing.assert_allclose(run.positions[:, 0], [1.5, -1, 1], atol=1e-14)
+    np.testing.assert_allclose(run.positions[:, 0], [2, -1, 2], atol=1e-14)
     run = lf.simulate(model, initial=[[1.5], [-2], [2]], dt=0.7, t_end=0.7, **options)
-    np.testing.assert_allclose(run.positions[:, 0], [0.5, -1, 1], atol=1e-14)
+    np.testing.assert_allclose(run.positions[:, 0], 2, atol=1e-14)
 
 
 def test_a_link_from_wall_to_wall_pulls_inwards():
@@ -40,7 +40,7 @@ def test_a_mass_acts_as_the_rate_of_linking_and_scales_the_density(options):
 def test_the_default_step_resolves_a_stiff_well():
     model = WALLS.replace(kappa=0, D=1, external="50*x**2")
     x = lf.simulate(model, 4000, t_end=0.06, initial=np.zeros((4000, 1))).positions
-    assert x.var() == pytest.approx(0.01, rel=0.1)  # four standard errors, and 1% for Euler steps
+    assert x.var() == pytest.approx(0.01, rel=0.1)  # four standard errors, and 1% for the steps
     with pytest.warns(lf.ResolutionWarning, match="unstable"):
         lf.simulate(model, 5, t_end=0, dt=0.03)
 
@@ -59,7 +59,18 @@ def test_the_centre_between_walls_is_the_mean():
         lf.recentre(WALLS, [[-1.9], [1.5]])
 
 
-@pytest.mark.parametrize("external", ["abs(x)", "max(x, 0.3)**2", "sin(40*x)", lambda x: np.cosh(x)])
+@pytest.mark.parametrize(
+    "external",
+    [
+        "abs(x)",
+        "max(x, 0.3)**2",
+        "sin(40*x)",
+        "exp(-1e8*x*x)",
+        "sqrt(abs(x))",
+        "-log(x + 2)",
+        lambda x: np.cosh(x),
+    ],
+)
 def test_a_continuous_external_potential_is_taken(external):
     assert lf.simulate(WALLS.replace(external=external), 5, t_end=0).stats["dt"] > 0
 
@@ -70,6 +81,8 @@ def test_a_continuous_external_potential_is_taken(external):
         (WALLS.replace(m=2), {}, "m = 2.*use `evolve`"),
         (WALLS, {"initial": [[0.0], [2.5]]}, "2.5, beyond the walls"),
         (WALLS.replace(external="x**2 + 0.1*(x > 0.7)"), {}, r"jumps near x = 0\.(7|69)"),
+        (WALLS.replace(external=lambda x: 50 * x + 1e-3 * (x > 0.7)), {}, r"jumps near x = 0\.(7|69)"),
+        (WALLS.replace(dim=2, external="x*y + 0.1*(x*x + y*y < 1)"), {}, "jumps near"),
         (WALLS.replace(dim=2, external="x + (y > 1)"), {}, r"jumps near y = (1|0\.99)"),
     ],
 )

@@ -14,6 +14,10 @@ import pytest
 import xarray
 
 import linkfield as lf
+from linkfield.micro.noise import diffuse
+from linkfield.micro.options import Options
+from linkfield.micro.run import ParticleRun
+from linkfield.runs import loading
 
 DATA = Path(__file__).parents[2] / "data"
 LINE, PLANE = lf.Model(D=0.03, ell=0.25), lf.Model(dim=2, D=0.005, ell=0.2)
@@ -139,8 +143,44 @@ def test_a_stored_checkpoint_opens_whole_and_resumes(name, tmp_path):
     assert fractions[0] > 0.49
     assert not resumed.partial
     assert name.startswith(f"format-{resumed.to_xarray().linkfield_format}")
-    # A later release may take other steps, each within the default rtol = 1e-6.
-    np.testing.assert_allclose(resumed.Q, RESUMABLE[name](output=tmp_path / "whole.nc").Q, rtol=1e-4)
+    if name != "format-2/checkpoint-particles":  # whose first half has Euler's bias; see the next test
+        # A later release may take other steps, each within the default rtol = 1e-6.
+        np.testing.assert_allclose(resumed.Q, RESUMABLE[name](output=tmp_path / "whole.nc").Q, rtol=1e-4)
+
+
+def test_the_papers_particles_still_take_the_stored_path():
+    stored, run = lf.load(DATA / "format-1/simulation.nc"), RESULTS_1["simulation"]()
+    np.testing.assert_allclose(run.positions, stored.positions, rtol=0, atol=1e-13)  # processors round apart
+    np.testing.assert_array_equal(run.links, stored.links)
+    assert (run.settings, run.stats) == (stored.settings, stored.stats)
+
+
+def test_a_checkpoint_of_euler_steps_goes_on_from_its_positions_and_its_noise(tmp_path):
+    """The step after it is Euler's too, since a second-order step needs the force of an earlier one."""
+    path = shutil.copy(DATA / "format-2/checkpoint-particles.nc", tmp_path)
+    stopped, state = loading.read(path)
+    run = ParticleRun(WELL, Options(n=12, dt=0.05, t_end=0.5))
+    run.restore(state)
+    run.advance(stopped.t + 0.05)
+    noise = np.zeros(12)
+    with np.errstate(over="ignore"):
+        diffuse(noise, np.sqrt(2 * WELL.D * 0.05), np.inf, False, np.array(state["words"]))
+    moved = stopped.positions + 0.05 * lf.forces(WELL, stopped.positions)
+    np.testing.assert_allclose(np.sort(run.positions() - moved, axis=None), np.sort(noise), atol=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0.5}])
+def test_a_checkpoint_with_the_earlier_default_of_delta_resumes(options, tmp_path):
+    """It was 0.1 in a box of any size."""
+    run = partial(lf.simulate, lf.Model(L=30, R=7.5), 12, output=tmp_path / "run.nc", **TIMES, **options)
+    with pytest.raises(KeyboardInterrupt):
+        run(delta=0.1, progress=stop_halfway)
+    stopped = lf.load(tmp_path / "run.nc")
+    with pytest.raises(ValueError, match=r"delta = 0\.1 there, not 0\.2"):
+        run(delta=0.2, resume=True)
+    resumed = run(resume=True)
+    assert (resumed.t, resumed.to_xarray().run_id) == (0.5, stopped.to_xarray().run_id)
+    np.testing.assert_array_equal(resumed.snapshots[1]["positions"], stopped.snapshots[1]["positions"])
 
 
 def stop_halfway(fraction):
