@@ -107,7 +107,7 @@ def evolve_kinetic(
         cells,
         lambda: grid.coarseness(model, result.density),
         lambda: sampling.of_initial(inputs, cells, t_end) if is_function(initial) else None,
-        lambda: sampling.of_source(inputs, cells),
+        lambda: sampling.of_source(inputs, cells) or sampling.of_mass(inputs, cells, result.density),
         lambda: sampling.of_initial(pairs, cells, t_end, scaled=False) if is_function(links) else None,
         lambda: sampling.of_source(pairs, cells),
     )

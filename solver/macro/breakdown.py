@@ -62,7 +62,8 @@ def collapse(t: float, place: str, cause: str) -> CollapseError:
 def drained(t: float, place: str) -> BreakdownError:
     return BreakdownError(
         f"the source drains the density to zero at t = {t:.6g}{place}, "
-        "and would make it negative. Give an earlier t_end, or a source that takes only what is there"
+        "and would make it negative. Give an earlier t_end, or a source that takes only what is there. "
+        "If its gains and losses should balance, their samples may not: try more cells, or `accuracy`"
     )
 
 

@@ -2,15 +2,24 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Unpack
 
-from linkfield.errors import ResolutionWarning, StabilityWarning, choice, count, number, require_memory
-from linkfield.macro import doubts, stops
+from linkfield.errors import (
+    ResolutionWarning,
+    StabilityWarning,
+    choice,
+    count,
+    is_ignored,
+    number,
+    require_memory,
+)
+from linkfield.macro import doubts, stops, symmetry
 from linkfield.macro.accuracy import Choices, Request, to_accuracy
 from linkfield.macro.driver import SCHEMES, MacroRun
 from linkfield.macro.evolution import Evolution
 from linkfield.model import Model, grid, sampling
-from linkfield.model.given import Function, is_function
+from linkfield.model.given import Function, UnsurveyableError, is_function
 from linkfield.model.inputs import Inputs
 from linkfield.model.potential import Array
 from linkfield.runs.control import Control, drive
@@ -27,6 +36,11 @@ _REGROWN = (
     "the density has lately changed by a disturbance that was once fainter than the steps can follow, so "
     "that change may have come early or late. Give `accuracy`, which estimates that error"
 )
+_BROKEN = (
+    "the data have a symmetry that the equation keeps, and that this result lacks: it is unstable, and "
+    "errors of the run have grown. Break it in the initial density, which then decides the outcome"
+)
+_ASYMMETRY = 0.02  # of the peak
 _UNSTABLE = (
     "the run stopped on an unstable steady state, such as one held by a symmetry of the initial data. To go "
     "on, start again from result.density + 0.01 * lf.stability(model, result.density).perturbation, or give "
@@ -103,7 +117,7 @@ def evolve(
     ResolutionWarning
         If the grid is too coarse for the data, for the drift or for the final density.
     StabilityWarning
-        If the run stopped, or came to rest, on an unstable steady state.
+        If the run stopped, or came to rest, on an unstable steady state, or has broken an unstable symmetry.
     """
     if (request := Request(accuracy, norm, effort)) != Request():
         choices = Choices(cells, steady_tol, scheme, kernel, rtol, dt, max_steps, callback)
@@ -139,7 +153,7 @@ def evolve(
     sampling.warn(
         cells,
         lambda: sampling.of_initial(inputs, cells, run.t, spectral) if is_function(initial) else None,
-        lambda: sampling.of_source(inputs, cells),
+        lambda: sampling.of_source(inputs, cells) or sampling.of_mass(inputs, cells, result.density),
         *doubts.about_the_grid(run, result),
     )
     if source is not None and (left := doubts.share_left(result)) < _IN_STEPS * rtol:
@@ -147,12 +161,22 @@ def evolve(
         warnings.warn(message, ResolutionWarning, stacklevel=2)
     if result.stable is False:
         warnings.warn(_UNSTABLE, StabilityWarning, stacklevel=2)
+    elif _breaks_a_symmetry(inputs, initial, result):
+        warnings.warn(_BROKEN, StabilityWarning, stacklevel=2)
     elif run.done and result.stopped_by == "t_end" and scheme == "implicit":
         if doubts.suppressed_growth(run):
             warnings.warn(_RESTING, StabilityWarning, stacklevel=2)
         elif doubts.grew_from_a_lull(run, result.history):
             warnings.warn(_REGROWN, StabilityWarning, stacklevel=2)
     return result
+
+
+def _breaks_a_symmetry(inputs: Inputs, initial: grid.Density, result: Evolution) -> bool:
+    if is_ignored(StabilityWarning) or not (initial is None or is_function(initial)):
+        return False
+    with suppress(UnsurveyableError):
+        return bool(symmetry.asymmetry(inputs, result, _ASYMMETRY))
+    return False
 
 
 def _require_smooth(model: Model) -> None:

@@ -11,6 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 State = TypeVar("State")
 
 _MOST = 16  # transitions that are kept: the largest
+_ROUND_OFF = 3e-14  # of the density: a disturbance that began as less may be round-off in every run
 _AGREED = 0.05  # the distance between two runs, as a share of the way from the lull
 
 
@@ -55,10 +56,15 @@ class Transitions(Generic[State]):
         return sorted(one.t for one in self.found)
 
     def missed_by(self, states: dict[float, State]) -> Transition[State] | None:
-        """The largest transition that another run, with these states by time, makes at another time."""
+        """The largest transition that another run, with these states by time, makes at another time.
+
+        One that grew from round-off counts too, since two runs can share its time and its end by chance.
+        """
         end = states[max(states)]
         for transition in self.found:
-            t, state, size, _ = transition
+            t, state, size, rise = transition
+            if _AGREED < size < _ROUND_OFF * rise:
+                return transition
             if min(self.distance(state, states[t]), self.distance(end, states[t])) > _AGREED * size:
                 return transition
         return None

@@ -97,6 +97,9 @@ def of_formula(formula: Callable[..., Any], ranges: Ranges, timed: bool) -> Feat
     grid = tuple(np.unique(a[:, None] + np.outer(b - a, _PLACES)) for a, b in zip(low, high, strict=True))
     spacing = ((high - low).min(axis=1) / len(_PLACES)).tolist()
     breaks = [distinct(np.concatenate(points), *ends) for points, ends in zip(found, ranges, strict=True)]
+    for axis, points in enumerate(map(np.concatenate, found)):
+        if len(points) and not len(breaks[axis]):  # at an end, where no even grid follows a singularity
+            spacing[axis] = ULPS * float(sides[axis, 0])
     if not log.muted:
         return Features([grid], spacing, breaks)
     dense = by_sampling(ranges, timed)

@@ -23,6 +23,7 @@ from linkfield.model.survey import Survey
 
 _TOLERANCE = 1e-4  # of the panels that stand for the data here
 _LOST_MASS = 0.01  # the share of the mass that samples may lose or invent, beyond their neighbours' range
+_WRONG_MASS = 0.02  # at the end of a run with a source
 _LOST_HEIGHT = 0.1  # and the share of the peak
 _MOVED_MASS = 0.05  # the share that may lie on the wrong side of a place, as beside a jump
 _MOVED_EDGE = 0.04  # the share of the peak that this may cost, while the jump is still steep
@@ -104,13 +105,15 @@ class Between:
         return self.largest(np.sqrt(share) * np.minimum(misfit / energy, 1))
 
 
-def _sampled(model: Model, data: Piecewise, least: float | None, age: float, cells: int) -> Shortfall:
+def _sampled(
+    model: Model, data: Piecewise, on_grid: Callable[..., Array], least: float | None, age: float, cells: int
+) -> Shortfall:
     """The samples of data against their means. Without a `least` mean size, they are scaled to the mass.
 
     The data then diffuse for the time `age`.
     """
     x = [grid.centres(model, cells)] * model.dim
-    means, samples = data.averages(cells), data.on_grid(*x)
+    means, samples = data.averages(cells), on_grid(*x)
     scale = means.sum() / (samples.sum() or 1.0) if least is None else 1.0
     total = max(abs(means).sum(), (least or 0) * means.size) or 1.0
 
@@ -153,7 +156,7 @@ def of_initial(
     if _is_gentle(survey, model, 2 * cells if spectral else cells):
         return None
     data = survey.approximation(_TOLERANCE * survey.typical)
-    judge = partial(_sampled, model, data, None if scaled else 0.0, t)
+    judge = partial(_sampled, model, data, survey.function.on_grid, None if scaled else 0.0, t)
     return _complaint(model, cells, "the initial density" if scaled else survey.function.name, judge)
 
 
@@ -166,9 +169,20 @@ def of_source(inputs: Inputs, cells: int) -> Complaint | None:
     age = float(np.diff(inputs.source_fit(model.dim, _TOLERANCE).edges)[-1])  # since it last changed much
 
     def judge(cells: int) -> Shortfall:
-        return max(_sampled(model, added, least, age, cells) for added in moments)
+        return max(_sampled(model, added, added.on_grid, least, age, cells) for added in moments)
 
     return _complaint(model, cells, f"the {inputs.source.function.name}", judge)
+
+
+def of_mass(inputs: Inputs, cells: int, f: Array) -> Complaint | None:
+    """Where a source and a sink balance, the small error of their samples adds up for the whole run."""
+    if inputs.source is None:
+        return None
+    mass, exact = float(f.mean()) * inputs.model.volume, inputs.final_mass(_TOLERANCE)
+    if (error := abs(mass - exact) / max(mass, _SMALL_SOURCE * inputs.model.mass)) < _WRONG_MASS:
+        return None
+    symptom = f"the samples of the source leave the mass at {mass:.4g}, where its integral gives {exact:.4g}"
+    return Complaint(symptom, cells * math.ceil(2 * error / _WRONG_MASS))
 
 
 def _W_beside(model: Model, cells: int, tolerance: float) -> Between:

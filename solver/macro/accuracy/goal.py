@@ -96,7 +96,7 @@ class Answer(NamedTuple):
             return self
         doubt = f"near t = {missed.t:.3g} a disturbance grows that is no larger than the errors of a run"
         error = min(_ASTRAY * missed.size, 2.0)
-        return self.doubted(error, error, f"{doubt}. {SYMMETRY}")._replace(sensitive=True)
+        return self.doubted(error, error, doubt)._replace(doubt=f"{doubt}. {SYMMETRY}", sensitive=True)
 
 
 class OutOfEffortError(ConvergenceError):

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from linkfield.errors import BreakdownError, ConvergenceError, choice, number
+from linkfield.macro import symmetry
 from linkfield.macro.accuracy import elements, smooth, volumes
-from linkfield.macro.accuracy.goal import Answer, Budget, Goal, OutOfEffortError
+from linkfield.macro.accuracy.goal import SYMMETRY, Answer, Budget, Goal, OutOfEffortError
 from linkfield.macro.evolution import Evolution
 from linkfield.macro.interpolant import spline
 from linkfield.model import Model, grid
@@ -24,6 +25,7 @@ NORMS = ("max", "l1")
 
 _WORK = {1: 10.0, 2: 30.0}  # by dimension, what each method may spend at effort = 1
 _GOOD_ENOUGH = 1e-6  # once a method has got this far, the next would do no better
+_BROKEN = 1e-3  # of the peak. A smaller asymmetry is still growing, and so shows between runs
 _NEGATIVE = 1e-12  # of the peak. An array whose series dips further below 0 is not resolved by it
 
 
@@ -143,13 +145,21 @@ def _answers(goal: Goal, norm: str, effort: float, obstacles: list[ConvergenceEr
     mass = cache(partial(goal.inputs.final_mass, goal.accuracy / 100))
     for method in methods:
         try:
-            for answer in method:
+            for answer in map(partial(_mirrored, goal), method):
                 reached, sensitive = min(reached, answer.errors[norm]), answer.sensitive
                 yield _weighed(answer, mass())
         except ConvergenceError as error:
             obstacles.append(error)
         if reached < _GOOD_ENOUGH or sensitive or any(isinstance(one, BreakdownError) for one in obstacles):
             return
+
+
+def _mirrored(goal: Goal, answer: Answer) -> Answer:
+    """An audit by the symmetries of the data. All runs can break an unstable one in the same way."""
+    run = replace(answer.run, settings=answer.run.settings | {"accuracy": 0})
+    if not symmetry.asymmetry(goal.inputs, run, least=max(2 * answer.errors["max"], _BROKEN)):
+        return answer
+    return answer.doubted(2, 2, f"round-off has broken a symmetry. {SYMMETRY}")._replace(sensitive=True)
 
 
 def _weighed(answer: Answer, mass: float) -> Answer:

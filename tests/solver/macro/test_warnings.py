@@ -144,7 +144,7 @@ def test_mass_that_the_samples_lose(side, cells, threshold):
 def test_mass_that_the_edge_of_a_source_misplaces(side):
     """It covers five cell centres, and 5/(1 + 5%) cells."""
     width = 0.02 * 5 / (1 + side * 0.05)
-    assert ("source" in said(free(), initial="1", source=f"10*(0 < x < {width})", t_end=1)[1]) == (side > 1)
+    assert ("source has detail" in said(free(), initial="1", source=f"10*(0 < x < {width})", t_end=1)[1]) == (side > 1)
 
 
 def test_detail_of_W_between_the_centres(side):
@@ -293,3 +293,55 @@ def test_no_time_is_spent_on_a_warning_that_is_ignored(action, surveyed):
 def test_a_pattern_that_the_grid_has_weakened(cells, warned):
     model = lf.Model(L=1, boundary="walls", R=np.inf, potential="-cos(7*pi*r)", D=0.4868)
     assert ("near a threshold" in said(model, cells, "1 + 1e-3*cos(7*pi*x)", 8)[1]) == warned
+
+
+DESAI_ZWANZIG = lf.Model(L=4, boundary="walls", external="x^4/4 - x^2/2", potential="r^2/2", R=np.inf, D=0.1)
+KURAMOTO = lf.Model(L=np.pi, R=np.pi, potential="-cos(r)", D=0.2)
+
+
+@pytest.mark.parametrize(
+    ("model", "initial", "seed"),
+    [
+        (DESAI_ZWANZIG, "exp(-x^2)", "1e-4*x"),
+        (KURAMOTO, "1 + 0.5*cos(2*x)", "1e-4*cos(x)"),
+        (KURAMOTO, "1 + 0.5*sin(3*x + 1)", "1e-4*cos(x)"),
+    ],
+)
+def test_a_run_that_has_broken_a_symmetry_says_so(model, initial, seed):
+    with pytest.warns(lf.StabilityWarning):
+        lf.evolve(model, initial=initial, t_end=1000)
+    lf.evolve(model, initial=f"({initial})*(1 + {seed})", t_end=1000)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("centre", "initial", "t_end"), [(0, "exp(-x^2)", 100), (0, "1", 100), (0.3, "exp(-9*(x - 0.3)^2)", 200)]
+)
+def test_runs_that_break_a_symmetry_alike_are_not_believed(centre, initial, t_end):
+    """The true density stays even, while each run falls into a well that round-off chooses."""
+    model = DESAI_ZWANZIG.replace(external=f"(x - {centre})^4/4 - (x - {centre})^2/2")
+    with pytest.raises(lf.AccuracyError, match="symmetry") as refusal:
+        lf.evolve(model, initial=initial, t_end=t_end, accuracy=1e-3, effort=0.3)
+    assert refusal.value.best.error > 0.97
+
+
+@pytest.mark.parametrize(("source", "t_end"), [("(abs(x) < 0.305) - 0.305", 10), ("x^2 - 1/3", 5000)])
+def test_a_source_whose_samples_do_not_balance_warns(source, t_end):
+    model = lf.Model(L=1, D=1, nu_f=0, boundary="walls")
+    with pytest.warns(lf.ResolutionWarning, match="where its integral gives 1\\b"):
+        lf.evolve(model, initial="1", source=source, t_end=t_end)
+    lf.evolve(model, initial="1", source=source, t_end=t_end / 20)
+
+
+@pytest.mark.parametrize(
+    ("changes", "initial", "cells"),
+    [
+        ({}, "(1 - x^2)^-0.5", 100),
+        ({"boundary": "walls"}, "(1 - x)^-0.9", 400),
+        ({"dim": 2}, "abs(x) + abs(y) < 0.25", 64),
+    ],
+)
+def test_a_singular_end_and_a_jump_through_the_centres_warn(changes, initial, cells):
+    """They are off by 12%, 33% and 12% of the peak."""
+    with pytest.warns(lf.ResolutionWarning, match="the initial density"):
+        lf.evolve(lf.Model(L=1, D=1, nu_f=0, **changes), cells, initial, t_end=0.003)
