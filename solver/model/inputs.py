@@ -19,6 +19,7 @@ from linkfield.model.survey import FEW_NODES, Survey, survey
 _ORDER = 16  # of the panels on which masses are found
 _MOMENTS = 16  # the most times at which a source is compared with a grid
 _first = itemgetter(0)
+_TAIL = 300.0  # times what the narrowest panels show: beside |t|^-a there is 1/(1 - a) times as much
 _SEED = 1e-13
 _NEGATIVE = 1e-13  # of the peak: what round-off may leave below 0 in a formula for a density
 
@@ -113,6 +114,13 @@ class Inputs:
         return self.model.mass + self.model.volume * sum(
             part.mean() for part in self._source_by_panel(tolerance)
         )
+
+    def unseen_mass(self, tolerance: float) -> float:
+        """About the most that the source adds within round-off of a singularity in time."""
+        if self.source is None or not (fit := self.source_fit(self.model.dim, tolerance)).complete:
+            return 0.0
+        unresolved = fit.misfit > tolerance * self.source_scale
+        return _TAIL * self.model.volume * float((fit.misfit * np.diff(fit.edges))[unresolved].sum())
 
     def name_of_source(self, cells: int) -> str | None:
         """As a result's settings hold it: a formula itself, and a function by its values at some time."""

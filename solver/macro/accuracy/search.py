@@ -147,7 +147,7 @@ def _answers(goal: Goal, norm: str, effort: float, obstacles: list[ConvergenceEr
         try:
             for answer in map(partial(_mirrored, goal), method):
                 reached, sensitive = min(reached, answer.errors[norm]), answer.sensitive
-                yield _weighed(answer, mass())
+                yield _weighed(answer, mass(), goal.inputs.unseen_mass(goal.accuracy / 100))
         except ConvergenceError as error:
             obstacles.append(error)
         if reached < _GOOD_ENOUGH or sensitive or any(isinstance(one, BreakdownError) for one in obstacles):
@@ -162,7 +162,7 @@ def _mirrored(goal: Goal, answer: Answer) -> Answer:
     return answer.doubted(2, 2, f"round-off has broken a symmetry. {SYMMETRY}")._replace(sensitive=True)
 
 
-def _weighed(answer: Answer, mass: float) -> Answer:
+def _weighed(answer: Answer, mass: float, unseen: float) -> Answer:
     """An audit by something that did not produce the answer: its mass, against the integral of the source."""
     run = answer.run
     if run.settings["source"] is None and run.settings["scheme"] == "spectral":  # which keeps it exactly
@@ -171,7 +171,10 @@ def _weighed(answer: Answer, mass: float) -> Answer:
         float(replace(run, settings=run.settings | {"accuracy": 0}).cell_averages(1).sum()) * run.model.volume
     )
     doubt = f"its mass is {own:.12g}, and should be {mass:.12g}"
-    return answer.doubted(abs(own - mass) / run.model.volume / run.density.max(), abs(own / mass - 1), doubt)
+    answer = answer.doubted(
+        abs(own - mass) / run.model.volume / run.density.max(), abs(own / mass - 1), doubt
+    )
+    return answer.doubted(unseen / mass, unseen / mass, "the source is too singular in time")
 
 
 def _result(answer: Answer, initial: grid.Density, accuracy: float, norm: str) -> Evolution:

@@ -181,3 +181,15 @@ def test_what_does_not_go_with_accuracy_is_refused_by_name(option):
 def test_effort_is_not_ignored_without_accuracy():
     with pytest.raises(ValueError, match="are for `accuracy`"):
         lf.evolve(HEAT, t_end=1.0, effort=2)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("power", [0.5, 0.8, 0.9, 0.97])
+def test_the_mass_within_round_off_of_a_singular_moment_is_counted(power):
+    model, source = lf.Model(L=1, D=1, nu_f=0, boundary="walls"), f"abs(t - 0.05)^-{power}"
+    try:
+        run = lf.evolve(model, initial="1", source=source, t_end=0.1, accuracy=1e-2, effort=0.05)
+    except lf.AccuracyError as refusal:
+        run = refusal.best
+    assert abs(run.at(0.0) / (0.5 + 2 * 0.05 ** (1 - power) / (1 - power)) - 1) <= run.error
+    assert (run.error < 1e-2) == (power == 0.5)

@@ -144,7 +144,9 @@ def test_mass_that_the_samples_lose(side, cells, threshold):
 def test_mass_that_the_edge_of_a_source_misplaces(side):
     """It covers five cell centres, and 5/(1 + 5%) cells."""
     width = 0.02 * 5 / (1 + side * 0.05)
-    assert ("source has detail" in said(free(), initial="1", source=f"10*(0 < x < {width})", t_end=1)[1]) == (side > 1)
+    assert ("source has detail" in said(free(), initial="1", source=f"10*(0 < x < {width})", t_end=1)[1]) == (
+        side > 1
+    )
 
 
 def test_detail_of_W_between_the_centres(side):
