@@ -21,6 +21,7 @@ _MOST = 0.9  # the share that is meant by that
 _COUNTED = 256  # particles whose height is looked at
 _WELL = 1.0  # the curvature times the step, beyond which the steps are unstable
 _BARRIER = 0.3  # the same where W bends down, beyond which the rate of crossing is wrong
+_FAINTEST = 0.01  # of D. A spread of W between this and D is a ripple, whose mean needs shorter steps
 _LONG_MOVE = 4  # in usual ones: it must not leap a barrier either
 
 
@@ -67,6 +68,8 @@ class Curvature:
         low, high = x.min(axis=1), x.max(axis=1)
         heights = np.sort(model.W(*x[:, :: 1 + x.shape[1] // _COUNTED]))
         height = heights[int(_MOST * len(heights))]
+        spread = float(np.std(heights if len(heights) > _COUNTED / 4 else self.W))
+        barrier = _BARRIER * ((spread / model.D) ** (2 / 3) if _FAINTEST * model.D < spread < model.D else 1)
 
         def suits(dt: float) -> bool:
             sigma = math.sqrt(2 * model.D * dt)
@@ -81,6 +84,6 @@ class Curvature:
             foot = self.foot[within]
             if (dt * up[within][foot <= height] > _WELL).any():
                 return False
-            return not (dt * down[within][foot <= height + _CLIMB * model.D] > _BARRIER).any()
+            return not (dt * down[within][foot <= height + _CLIMB * model.D] > barrier).any()
 
         return suits

@@ -27,6 +27,9 @@ MOST_STEPS = 1e13  # beyond this, round-off in t nears a hundredth of a step
 _OF_NOISE = 0.1
 _OF_MOVE = 0.045
 _OF_SPREAD = 0.002
+_FINEST = 1e-3  # of the move: this much is always allowed, and a narrower cloud gets a warning
+_ROUND_OFF = 1e-14  # of L
+_COUNTED = 500  # particles, for a spread
 _AT_A_WALL = 3.0  # a gap counts so many times more there, since a reflection is only of first order in it
 _LARGEST_GAP = 3.0  # of any one particle, in moves of the others
 _UNSOUND = 1.7  # times the allowed gap: a bias may then pass 2% of its quantity's spread
@@ -124,14 +127,23 @@ class StepControl:
     def _begin(self, t: float, forces: Forces) -> None:
         """With a move so short that nothing can go wrong in it. The step soon doubles."""
         fastest = float(abs(forces.values).max())
-        move = _FIRST_MOVE * max(self._spread(), _FIRST_MOVE * self.L)
+        move = _FIRST_MOVE * max(float(self.engine.x.std(axis=1).min()), _FIRST_MOVE * self.L)
         while max(self.engine.sigma(self.dt), self.dt * fastest) > move or self.dt > self.memory.ceiling:
             self.memory.dt /= 2
         while self.dt < 10 * t / MOST_STEPS:
             self.memory.dt *= 2
 
     def _spread(self) -> float:
-        return math.sqrt(self.engine.x.var(axis=1).sum())
+        """The least shift that would change a mean, a variance or the mean of W by that quantity's spread.
+
+        Where one has no spread at all, nothing is promised of it.
+        """
+        model, x = self.engine.model, self.engine.x[:, :: 1 + self.engine.n // _COUNTED]
+        offsets = x - x.mean(axis=1, keepdims=True)
+        spreads = [*offsets.std(axis=1), *abs(offsets).std(axis=1)]
+        if self.curvature and model.dim == 2 and (slope := np.sqrt(2 * np.mean(model.grad_W(*x) ** 2))):
+            spreads.append(model.W(*x).std() / slope)
+        return float(min((one for one in spreads if one > _ROUND_OFF * self.L), default=math.inf))
 
     def _noise(self, dt: float) -> float:
         """Its deviation. Where a singular force repels, its virial holds the cloud up as D does."""
@@ -141,15 +153,16 @@ class StepControl:
         """The square of the last step's gap over the allowed one, had that step been a whole one."""
         memory, dt = self.memory, last.dt
         gap = dt * forces.change * (1 + _AT_A_WALL * last.reflected)
-        allowed = tolerated = _OF_NOISE * self._noise(dt) + 1e-14 * self.L
+        allowed = sound = _OF_NOISE * self._noise(dt) + _ROUND_OFF * self.L
         if gap > allowed / 4 and _OF_MOVE * last.move > allowed:  # the drift prevails
-            by_spread = _OF_SPREAD * max(self._spread(), last.move / 2)
-            allowed = max(allowed, min(_OF_MOVE * last.move, by_spread))
-            tolerated = allowed if self.D else max(allowed, by_spread)
-            if self.dt < self._least_step():
-                allowed = max(allowed, _CHATTER * self.L)
+            by_spread = _OF_SPREAD * self._spread()
+            sound = max(sound, min(_OF_MOVE * last.move, by_spread))
+            allowed = max(sound, _FINEST * last.move, _CHATTER * self.L * (self.dt < self._least_step()))
+            if not self.D:  # chatter that is small beside the spread does no harm
+                sound = max(sound, min(by_spread, _CHATTER * self.L))
         share = min(dt / self.dt, 1.0)
-        memory.block_sum += min(gap / tolerated, _THROWN) ** 2
+        # A gap above the allowed one shortens the step at once, unless that is fixed.
+        memory.block_sum += min((gap if self.is_fixed else min(gap, allowed)) / sound, _THROWN) ** 2
         memory.block_steps += 1
         if memory.block_steps >= max(_MEMORY, _GAPS_TO_JUDGE / self.engine.n):
             memory.needed, memory.block_sum, memory.block_steps = self._needed(), 0.0, 0
@@ -161,7 +174,7 @@ class StepControl:
         """With the present block. Beside the noise, a gap goes as dt^(3/4) at a kink, and slower in pairs."""
         memory = self.memory
         excess = math.sqrt(memory.block_sum / max(memory.block_steps, _MEMORY))
-        if excess < _UNSOUND or (self.D and not self.is_fixed):
+        if excess < _UNSOUND:
             return memory.needed
         return min(
             memory.needed, self.dt / excess ** (4 / 3) / (min(excess, 4) ** 2 if self.engine.core else 1)
@@ -240,8 +253,8 @@ class StepControl:
                 f"biased or unstable. Give dt = {rounded:g} or less, or leave dt out"
             )
         return (
-            "without noise the particles chatter about a kink or a stiff well, by enough to change their "
-            f"spread. Give dt = {rounded:g} or less to lessen that, or D > 0"
+            "the cloud is so narrow that the default steps, or its chatter about a kink, move it by a part "
+            f"of its width. Give dt = {rounded:g} or less if that matters"
         )
 
     def state(self) -> dict[str, Any]:

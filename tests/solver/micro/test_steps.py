@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, special
 
 import linkfield as lf
 
@@ -201,3 +201,31 @@ def test_the_history_is_evenly_spaced(t_end):
     assert t[-1] == t_end
     assert (100 if t_end > 1 else 1) < len(t) <= 1001
     np.testing.assert_allclose(np.diff(t[:-1]), t[1], rtol=1e-9)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("shape", ["line", "ring", "two clouds"])
+def test_a_cloud_that_is_thin_in_one_way_keeps_its_place(shape):
+    """In this well every coordinate shrinks by e^-t, and gains the variance D(1 - e^-2t)."""
+    s, D = np.linspace(-np.pi, np.pi, 4000), 1e-7
+    x = {"line": [2 + 0 * s, s / 2], "ring": [2 * np.cos(s), 2 * np.sin(s)], "two clouds": [2 * np.sign(s)]}[
+        shape
+    ]
+    model = FREE.replace(dim=len(x), D=D, external="(x**2 + y**2)/2" if len(x) == 2 else "x**2/2")
+    squares = lf.simulate(model, initial=np.transpose(x), t_end=1).positions ** 2
+    assert_mean(squares.sum(axis=1) if shape == "ring" else squares[:, 0], 4 / math.e**2)
+
+
+def test_a_cloud_too_narrow_for_the_steps_warns():
+    with pytest.warns(lf.ResolutionWarning, match="so narrow"):
+        lf.simulate(FREE.replace(D=1e-16, external="x**2/2"), initial=np.full((200, 1), 2.0), t_end=0.3)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("height", [0.07, 0.14])
+def test_a_faint_ripple_has_its_mean(height):
+    model = lf.Model(L=1, R=1, D=1, nu_f=0, external=f"{height}*cos(100*pi*x)")
+    x = lf.simulate(model, 400_000, t_end=2e-4, initial="1").positions
+    assert_mean(model.W(x), -height * special.i1(height) / special.i0(height))
+    with pytest.warns(lf.ResolutionWarning, match="too long"):
+        lf.simulate(model, t_end=2e-4, initial="1", dt=2e-5)
