@@ -22,6 +22,7 @@ _ORDER = 16
 _TOLERANCE = 1e-12  # of the panels that hold W, in units of T
 _RANGE = 3.0  # of u on a panel that holds mass: Gauss's rule then integrates exp(u) to round-off
 _EMPTY = -36.0  # the logarithm of a share of the peak that does not count
+_TAIL = 20.0  # times the mass in the narrowest panels: so much may hide beside a singularity like |x|^-0.99
 _MOST_NODES = 2**22
 
 
@@ -29,6 +30,7 @@ class Weighing(NamedTuple):
     surplus: float  # of the mass, relative to the model's
     edges: tuple[Array, ...]  # of the panels that it took
     place: list[float]  # of the highest density that it found
+    unseen: float  # the share of the mass that may lie closer to a singularity than any node
 
 
 def weigh(state: Gibbs) -> Weighing:
@@ -58,7 +60,12 @@ def weigh(state: Gibbs) -> Weighing:
     p = np.exp(np.minimum(log_density(u, model.m), 600))
     peak = np.unravel_index(p.argmax(), p.shape)
     place = [float(x[i]) for x, i in zip(nodes, peak, strict=True)]
-    return Weighing(Piecewise(tuple(edges), p).mean() - 1, tuple(edges), place)
+    density = Piecewise(tuple(edges), p)
+    narrowest = np.meshgrid(
+        *(np.repeat(np.diff(e) < 4 * NARROWEST * model.L, order) for e in edges), indexing="ij"
+    )
+    unseen = _TAIL * density._replace(values=p * np.any(narrowest, axis=0)).mean()
+    return Weighing(density.mean() - 1, tuple(edges), place, unseen)
 
 
 def _steep(u: Array, m: float, most: float) -> list[Mask]:

@@ -106,7 +106,8 @@ class Profile(NamedTuple):
         peak = 0.0
         for level in range(_LEVELS):
             x, weights = polynomials.rule(low, high, _LINE_ORDER)
-            f = self.at(np.column_stack([x, low, high])[None])
+            margin = np.minimum(4 * EPS * L, (high - low) / 4)  # W may be infinite at an end
+            f = self.at(np.column_stack([x, low + margin, high - margin])[None])
             inner, ends = f[:, :-2], f[:, -2:]
             peak = max(peak, inner.max())
             misfit = abs(inner @ to_ends - ends).max(axis=1)

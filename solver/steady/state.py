@@ -140,7 +140,8 @@ def _diffusing(model: Model, guess: Array | None, least: int) -> SteadyState:
         lost = abs(weighing.surplus) if weighing else 0.0
         if lost <= _AUDIT * errors.L1 + _AUDIT_FLOOR[state.vacuum]:
             if state.uniform or not lacks_waves(state):
-                errors = errors if state.vacuum else report.Errors(*(max(one, 2 * lost) for one in errors))
+                least_error = 2 * lost + (weighing.unseen if weighing else 0.0)
+                errors = errors if state.vacuum else report.Errors(*(max(one, least_error) for one in errors))
                 break
             weighing = None
         outcome = _refined(state, weighing, guess is None, work)
