@@ -131,7 +131,7 @@ class Adams:
     def steps(self, count: int, dt: float, words: Words) -> int:
         """Take one step, after `prepare`."""
         engine, box = self.engine, self.engine.box
-        lag = min(self.step.dt / 2, dt)  # a force that cuts the step short must not act for long
+        lag = min(self.step.dt / 2, self.dt)  # a force that cuts the step short must not act for long
         rows = engine.x.reshape(-1), self.force.reshape(-1), self.last.reshape(-1)
         squares, reflections = _move(*rows, dt, lag, engine.sigma(dt), box.L, box.walls, words)
         self.step = Step(dt, math.sqrt(squares / engine.n), reflections / engine.n)

@@ -4,17 +4,23 @@ import math
 import warnings
 from typing import Any
 
+import numpy as np
+
 from linkfield.errors import ResolutionWarning
 from linkfield.micro.engine import Engine
 from linkfield.micro.links import Links
 from linkfield.micro.noise import Words
 from linkfield.micro.options import Options
+from linkfield.micro.positions import recentre
 from linkfield.model import Model
+from linkfield.model.potential import Array
 
 SAMPLES = 1000  # the most in a history, after the first
 
 _STEPS_TO_RELAX = 50  # of a spring, which puts Euler's error in a variance at 1%
 _EULER_LIMIT = 2  # a rate of relaxation times the step, beyond which Euler's method is unstable
+_BIAS = 0.02  # of the spread
+_COUNTED = (20, 1000)  # the least and the most particles that it is estimated from
 _NARROWEST = 1 / 8  # cluster, over R. While one contracts further, Euler's errors add up to over 2%
 
 
@@ -63,6 +69,14 @@ class Euler:
         else:
             self.dt = 1 / max(ratio / longest, _STEPS_TO_RELAX * ratio * model.kappa, 2 * model.D / delta**2)
         self.stride = steps_between_samples(options.t_end, self.dt)
+        self.t_end = options.t_end
+        self.rate = model.kappa * (2 if options.epsilon else ratio)  # at which one cluster relaxes
+        self.first = self._distances().mean(axis=0)
+
+    def _distances(self) -> Array:
+        """Of some of the particles from their centre, along each axis."""
+        x = self.engine.x[:, :: 1 + self.engine.n // _COUNTED[1]]
+        return abs(recentre(self.engine.model, x.T))
 
     def prepare(self, t: float) -> bool:
         return True
@@ -70,8 +84,24 @@ class Euler:
     def steps(self, count: int, dt: float, words: Words) -> int:
         return self.engine.steps(count, dt, words)
 
-    def complaint(self) -> None:
-        return None
+    def complaint(self) -> str | None:
+        """A cloud that is one cluster shows Euler's errors, in its contraction and in its variance."""
+        if self.engine.n < _COUNTED[0] or not (relaxed := min(self.rate * self.t_end, 700)):
+            return None
+        r, dt, share = self._distances(), self.dt, 1.0
+        if moves := self.engine.counts.get("moves"):  # only linked particles have such errors
+            dt, share = min(dt, self.t_end / moves), min(2 * len(self.engine.links) / self.engine.n, 1)
+        shift = self.rate * dt / 2 * abs(r.mean(axis=0) - self.first) * relaxed / math.expm1(relaxed)
+        heat = -self.engine.model.D * dt / 2 * math.expm1(-2 * relaxed)
+        errors = share * (2 * shift * r.mean(axis=0) + heat)
+        spreads = (r**2).std(axis=0)
+        bias = float(np.max(errors / np.where(spreads > 1e-12 * (r**2).mean(), spreads, np.inf)))
+        if bias < _BIAS:
+            return None
+        return (
+            f"Euler's steps of dt = {self.dt:.3g} bias the variance of so narrow a cloud, by about "
+            f"{bias:.0%} of its spread. Give dt = {dt * _BIAS / bias / 3:.1g} or less"
+        )
 
     def state(self) -> dict[str, Any]:
         return {}

@@ -43,6 +43,8 @@ _FAINT_PAIR = 0.05  # of D: a pair with less energy acts through the density alo
 # Without noise, particles chatter about a kink at any step. These bound the steps and the chatter.
 _STEPS_WITHOUT_NOISE, _CHATTER = 16_000, 1e-4
 _SETTLED, _ENDLESS = 2**14, 1e9  # after so many steps, warn if so many remain
+_LEAST_STEPS = 31  # of a run. Its last step is of first order, which would add up over many short runs
+_NARROWEST_CORE = 1e-3  # of the cloud's width, for a few particles in contact
 _MOST_MERGED = 8  # intervals of the history that may make one, unless particles hardly move in them
 
 
@@ -115,6 +117,9 @@ class StepControl:
         if memory.steps % _MEMORY == 0 and not (self.is_fixed and memory.needed < math.inf):
             speed = last.move / last.dt if last.dt and not self.D else forces.size
             self._look_ahead(min(speed, forces.size), float(abs(forces.values).max()))
+        if last.dt and self._in_contact(forces):
+            memory.steps += 1
+            return
         excess = self._judge(forces, last) if last.dt else 0.0
         if not self.is_fixed:
             if last.dt:
@@ -123,6 +128,14 @@ class StepControl:
                 self._begin(t, forces)
             self._require_an_end(t)
         memory.steps += 1
+
+    def _in_contact(self, forces: Forces) -> bool:
+        """Whether a few particles alone make the gap, in a tiny core. No step resolves their collision."""
+        engine = self.engine
+        if not engine.core or engine.n * forces.change**2 > 8 * forces.largest_change**2 or self.is_fixed:
+            return False
+        is_long = self.dt * forces.change > _OF_NOISE * self._noise(self.dt)
+        return bool(is_long and engine.core < _NARROWEST_CORE * engine.x.std(axis=1).max())
 
     def _begin(self, t: float, forces: Forces) -> None:
         """With a move so short that nothing can go wrong in it. The step soon doubles."""
@@ -201,7 +214,7 @@ class StepControl:
 
     def _interval(self, dt: float, speed: float) -> float:
         """Between samples of the history, for steps of about dt. A sample costs nearly as much as a step."""
-        to_move = self.delta / max(speed, 2 * self.D / self.delta, self.delta / self.t_end)
+        to_move = self.delta / max(speed, 2 * self.D / self.delta, _LEAST_STEPS * self.delta / self.t_end)
         interval = max(min(4 * dt, _MOST_MERGED * self.unit), min(dt, to_move), self.unit)
         return float(self.unit * 2 ** math.floor(math.log2(interval / self.unit) + 1e-9))
 

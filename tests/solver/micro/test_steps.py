@@ -229,3 +229,38 @@ def test_a_faint_ripple_has_its_mean(height):
     assert_mean(model.W(x), -height * special.i1(height) / special.i0(height))
     with pytest.warns(lf.ResolutionWarning, match="too long"):
         lf.simulate(model, t_end=2e-4, initial="1", dt=2e-5)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("how", ["snapshots", "extend"])
+def test_stops_on_the_way_add_no_bias(how, tmp_path):
+    options = {"model": FREE.replace(D=1e-3, external="x**2/2"), "initial": np.full((20_000, 1), 2.0)}
+    if how == "snapshots":
+        run = lf.simulate(**options, t_end=1.5, output=tmp_path / "run.nc", save_every=0.025)
+    else:
+        run = lf.simulate(**options, t_end=0.05)
+        for k in range(2, 31):
+            run = lf.extend(run, 0.05 * k)
+    assert_mean(run.positions, 2 * math.exp(-1.5))
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("linked", [False, True])
+def test_the_papers_rule_warns_of_a_narrow_cloud(linked):
+    """Every particle relaxes like Ornstein and Uhlenbeck's, or else the distance within each linked pair."""
+    n, D, t = 40_000, 0.0045, 0.3
+    options = {"initial": np.tile([[0.3], [-0.3]], (n // 2, 1)), "t_end": t}
+    model, exact = lf.Model(ell=0, D=D), 0.09 * math.exp(-4 * t) - D / 2 * math.expm1(-4 * t)
+    if linked:
+        options |= {"epsilon": 1e5, "links": np.arange(n).reshape(-1, 2)}
+        exact = 0.09 * math.exp(-8 * t) - D / 8 * math.expm1(-8 * t) + D * t
+    with pytest.warns(lf.ResolutionWarning, match="so narrow a cloud") as caught:
+        lf.simulate(model, **options)
+    assert_mean(lf.simulate(model, dt=named_step(caught), **options).positions ** 2, exact)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("seed", [2, 6, 10])
+def test_a_collision_of_two_particles_is_no_collapse(seed):
+    model = LOG_GAS.replace(L=10, D=1, potential="0.5*log(r)")
+    assert lf.simulate(model, initial=[[-1], [-0.3], [0.4], [1]], t_end=1, seed=seed).stats["steps"] < 1e5
