@@ -9,7 +9,7 @@ from linkfield.errors import ConvergenceError, count, number, require_memory
 from linkfield.kinetic.closures import checked_epsilon, closure_of, require_links
 from linkfield.kinetic.result import KineticEvolution
 from linkfield.kinetic.step import ORDER, Sources, Stepper
-from linkfield.macro import bdf
+from linkfield.macro import bdf, symmetry
 from linkfield.macro.measures import COLUMNS, measure
 from linkfield.macro.periodic import total
 from linkfield.macro.stepping import StepControl
@@ -113,6 +113,8 @@ def evolve_kinetic(
     )
     if t_end:
         stepper.drift.warn_if_smeared(result.link_density, link_model.life)
+    if links is None and link_source is None:
+        symmetry.warn_if_broken(inputs, result.density, None if is_function(initial) else f)
     return result
 
 

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Unpack
 
 from linkfield.errors import (
@@ -10,7 +9,6 @@ from linkfield.errors import (
     StabilityWarning,
     choice,
     count,
-    is_ignored,
     number,
     require_memory,
 )
@@ -19,7 +17,7 @@ from linkfield.macro.accuracy import Choices, Request, to_accuracy
 from linkfield.macro.driver import SCHEMES, MacroRun
 from linkfield.macro.evolution import Evolution
 from linkfield.model import Model, grid, sampling
-from linkfield.model.given import Function, UnsurveyableError, is_function
+from linkfield.model.given import Function, is_function
 from linkfield.model.inputs import Inputs
 from linkfield.model.potential import Array
 from linkfield.runs.control import Control, drive
@@ -36,11 +34,6 @@ _REGROWN = (
     "the density has lately changed by a disturbance that was once fainter than the steps can follow, so "
     "that change may have come early or late. Give `accuracy`, which estimates that error"
 )
-_BROKEN = (
-    "the data have a symmetry that the equation keeps, and that this result lacks: it is unstable, and "
-    "errors of the run have grown. Break it in the initial density, which then decides the outcome"
-)
-_ASYMMETRY = 0.02  # of the peak
 _UNSTABLE = (
     "the run stopped on an unstable steady state, such as one held by a symmetry of the initial data. To go "
     "on, start again from result.density + 0.01 * lf.stability(model, result.density).perturbation, or give "
@@ -161,22 +154,14 @@ def evolve(
         warnings.warn(message, ResolutionWarning, stacklevel=2)
     if result.stable is False:
         warnings.warn(_UNSTABLE, StabilityWarning, stacklevel=2)
-    elif _breaks_a_symmetry(inputs, initial, result):
-        warnings.warn(_BROKEN, StabilityWarning, stacklevel=2)
-    elif run.done and result.stopped_by == "t_end" and scheme == "implicit":
+        return result
+    broken = symmetry.warn_if_broken(inputs, result.density, None if is_function(initial) else density)
+    if not broken and run.done and result.stopped_by == "t_end" and scheme == "implicit":
         if doubts.suppressed_growth(run):
             warnings.warn(_RESTING, StabilityWarning, stacklevel=2)
         elif doubts.grew_from_a_lull(run, result.history):
             warnings.warn(_REGROWN, StabilityWarning, stacklevel=2)
     return result
-
-
-def _breaks_a_symmetry(inputs: Inputs, initial: grid.Density, result: Evolution) -> bool:
-    if is_ignored(StabilityWarning) or not (initial is None or is_function(initial)):
-        return False
-    with suppress(UnsurveyableError):
-        return bool(symmetry.asymmetry(inputs, result, _ASYMMETRY))
-    return False
 
 
 def _require_smooth(model: Model) -> None:

@@ -1,12 +1,16 @@
 """The symmetries of a problem, which its solution keeps for ever. A run need not, where one is unstable."""
 
+import warnings
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
-from linkfield.macro.evolution import Evolution
-from linkfield.model import Model
+from linkfield.errors import StabilityWarning, is_ignored
+from linkfield.macro.interpolant import spline
+from linkfield.model import Model, grid
+from linkfield.model.given import UnsurveyableError
 from linkfield.model.inputs import Inputs
 from linkfield.model.polynomials import gauss, rule
 from linkfield.model.potential import Array
@@ -16,10 +20,11 @@ Move = Callable[[Array], Array]  # of points, whose coordinates lie along a firs
 
 _EXACT = 2e-14  # of a function's size: the round-off of a formula
 _PERIODS = (2, 3, 4, 5, 7)  # in the box, that are looked for
-_PROBES = gauss(5)[0] * 0.9 + 0.07  # in units of L: they rule out most symmetries at once
+_PROBES = gauss(5)[0] * 0.45 + 0.53  # in each range: they rule out most symmetries at once
 _DETAIL = 1e-13  # of the panels on whose nodes the others are confirmed
-_MOST_NODES = {1: 2**16, 2: 2**9}
+_MOST_NODES = {1: 2**16, 2: 2**9, 3: 2**6}  # along an axis, by the number of variables
 _COMPARED = {1: 2**12, 2: 2**7}  # cells along an axis
+_BROKEN = 0.02  # of the peak, for a warning
 
 
 def _moves(model: Model) -> Iterator[Move]:
@@ -41,44 +46,64 @@ def _points(axes: list[Array]) -> Array:
     return np.reshape(np.meshgrid(*axes, indexing="ij"), (len(axes), -1))
 
 
-def _kept(survey: Survey, moves: list[Move], axes: list[Array]) -> list[Move]:
+def _kept(survey: Survey, moves: list[Move], axes: list[Array], dim: int) -> list[Move]:
+    """Those that leave the function as it is on this grid, whose last axis may be time."""
     points = _points(axes)
-    values, *moved = survey.function.at(*np.stack([points, *(move(points) for move in moves)], axis=1))
+    places = [points, *(np.vstack([move(points[:dim]), points[dim:]]) for move in moves)]
+    values, *moved = survey.function.at(*np.stack(places, axis=1))
     allowed = _EXACT * abs(values).max()
     return [move for move, other in zip(moves, moved, strict=True) if abs(other - values).max() <= allowed]
 
 
-def _nodes(survey: Survey, axis: int, dim: int) -> Array:
-    edges = survey.fit(axis, _DETAIL * survey.typical).edges
-    nodes = rule(edges[:-1], edges[1:], 8)[0].ravel()
-    return nodes[:: 1 + len(nodes) // _MOST_NODES[dim]]
+def _nodes(survey: Survey) -> list[Array]:
+    fits = (survey.fit(axis, _DETAIL * survey.typical).edges for axis in range(len(survey.ranges)))
+    axes = [rule(edges[:-1], edges[1:], 8)[0].ravel() for edges in fits]
+    return [nodes[:: 1 + len(nodes) // _MOST_NODES[len(axes)]] for nodes in axes]
 
 
-def _broken_by(result: Evolution, move: Move) -> float:
-    """Interpolation is costly, and not needed if the move takes cells to cells."""
-    f, model = result.density, result.model
+def _change(model: Model, f: Array, move: Move, at: Callable[..., Array] | None = None) -> float:
+    """Over the peak. Interpolation is costly, and not needed if the move takes cells to cells."""
     stride = 1 + (len(f) - 1) // _COMPARED[model.dim]
-    moved = move(_points([result.x[::stride]] * model.dim))
+    moved = move(_points([grid.centres(model, len(f))[::stride]] * model.dim))
     places = (moved / model.L + 1) * len(f) / 2 - 0.5
-    cells = places.round().astype(int)
-    there = f[tuple(cells)] if abs(places - cells).max() < 1e-6 else result.at(*moved)
-    return float(abs(there - f[(slice(None, None, stride),) * model.dim].ravel()).max() / f.max() / 2)
+    if abs(places - (cells := places.round().astype(int))).max() < 1e-6:
+        there = f[tuple(cells)]
+    else:
+        there = at(*moved) if at else spline(model, f).at(moved)
+    return float(abs(there - f[(slice(None, None, stride),) * model.dim].ravel()).max() / f.max())
 
 
-def asymmetry(inputs: Inputs, result: Evolution, least: float) -> float:
-    """Half the most by which the result breaks a symmetry of its data, over its peak; 0 if under `least`.
+def is_broken(
+    inputs: Inputs, f: Array, error: float, at: Callable[..., Array] | None = None, start: Array | None = None
+) -> bool:
+    """Whether the density f is further than `error` from a symmetry of its data, relative to its peak.
 
-    Its error is at least that.
+    `at` interpolates it, and `start` stands in for an initial function.
     """
     model = inputs.model
-    if not model.interacts or inputs.source:
-        return 0.0
-    surveys = list(filter(None, (inputs.initial, model.W_survey)))
+    if not model.interacts:
+        return False
+    surveys = list(filter(None, (inputs.initial if start is None else None, model.W_survey, inputs.source)))
     moves = list(_moves(model))
     for survey in surveys:
-        moves = moves and _kept(survey, moves, [model.L * _PROBES] * model.dim)
-    sizes = {move: _broken_by(result, move) for move in moves}
-    moves = [move for move in moves if sizes[move] >= least]
+        probes = [low + (high - low) * _PROBES for low, high in survey.ranges]
+        moves = moves and _kept(survey, moves, probes, model.dim)
+    if start is not None:
+        moves = [move for move in moves if _change(model, start, move, lambda *x: np.inf + x[0]) <= _EXACT]
+    moves = [move for move in moves if _change(model, f, move, at) > 2 * error]
     for survey in surveys:
-        moves = moves and _kept(survey, moves, [_nodes(survey, axis, model.dim) for axis in range(model.dim)])
-    return max((sizes[move] for move in moves), default=0.0)
+        moves = moves and _kept(survey, moves, _nodes(survey), model.dim)
+    return bool(moves)
+
+
+def warn_if_broken(inputs: Inputs, f: Array, start: Array | None) -> bool:
+    """For a run on a grid, at the caller's caller. Returns whether it has warned."""
+    with suppress(UnsurveyableError):
+        if not is_ignored(StabilityWarning) and is_broken(inputs, f, _BROKEN, start=start):
+            message = (
+                "the data have a symmetry that the equation keeps, and that this result lacks: it is "
+                "unstable, and errors of the run have grown. Break it in the initial density"
+            )
+            warnings.warn(message, StabilityWarning, stacklevel=3)
+            return True
+    return False

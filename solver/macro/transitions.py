@@ -21,6 +21,10 @@ class Transition(NamedTuple, Generic[State]):
     size: float  # its distance from the lull
     rise: float  # of the disturbance, since then
 
+    @property
+    def is_from_round_off(self) -> bool:
+        return _AGREED < self.size < _ROUND_OFF * self.rise
+
 
 class Transitions(Generic[State]):
     """Follows one run. `distance` is between two of its states, relative to the density.
@@ -62,8 +66,8 @@ class Transitions(Generic[State]):
         """
         end = states[max(states)]
         for transition in self.found:
-            t, state, size, rise = transition
-            if _AGREED < size < _ROUND_OFF * rise:
+            t, state, size, _ = transition
+            if transition.is_from_round_off:
                 return transition
             if min(self.distance(state, states[t]), self.distance(end, states[t])) > _AGREED * size:
                 return transition

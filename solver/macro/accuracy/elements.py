@@ -79,7 +79,9 @@ def _answers(goal: Goal, tolerance: float, aim: float, budget: Budget) -> Iterat
         # A random disturbance may happen to have little share in the wave that grows, so both runs count.
         answer = _answer(goal, run, before.density)
         answer = answer.amplified(_LOST * tolerance + _NOISE, max(run.grown, before.grown))
-        yield answer.astray(before.transitions.missed_by(on_the_way))
+        yield answer.astray(missed := before.transitions.missed_by(on_the_way))
+        if missed and missed.is_from_round_off:  # further runs could only agree by chance
+            break
         before = run
     raise ConvergenceError("round-off hides the rest")
 

@@ -157,7 +157,7 @@ def _answers(goal: Goal, norm: str, effort: float, obstacles: list[ConvergenceEr
 def _mirrored(goal: Goal, answer: Answer) -> Answer:
     """An audit by the symmetries of the data. All runs can break an unstable one in the same way."""
     run = replace(answer.run, settings=answer.run.settings | {"accuracy": 0})
-    if not symmetry.asymmetry(goal.inputs, run, least=max(2 * answer.errors["max"], _BROKEN)):
+    if not symmetry.is_broken(goal.inputs, run.density, max(2 * answer.errors["max"], _BROKEN), run.at):
         return answer
     return answer.doubted(2, 2, f"round-off has broken a symmetry. {SYMMETRY}")._replace(sensitive=True)
 

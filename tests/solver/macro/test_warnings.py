@@ -335,6 +335,7 @@ def test_a_source_whose_samples_do_not_balance_warns(source, t_end):
     lf.evolve(model, initial="1", source=source, t_end=t_end / 20)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("changes", "initial", "cells"),
     [
@@ -347,3 +348,20 @@ def test_a_singular_end_and_a_jump_through_the_centres_warn(changes, initial, ce
     """They are off by 12%, 33% and 12% of the peak."""
     with pytest.warns(lf.ResolutionWarning, match="the initial density"):
         lf.evolve(lf.Model(L=1, D=1, nu_f=0, **changes), cells, initial, t_end=0.003)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    "solve",
+    [
+        lambda: lf.evolve(DESAI_ZWANZIG, initial=np.full(100, 1 / 8), t_end=1000),
+        lambda: lf.evolve(DESAI_ZWANZIG, initial="exp(-x^2)", source="exp(-x^2 - t)/9", t_end=1000),
+        lambda: lf.evolve(DESAI_ZWANZIG.replace(dim=2, L=2, external="x^4/4 - x^2/2 + y^2/2"), 48, "1", 500),
+        lambda: lf.evolve_kinetic(KURAMOTO, 0.1, cells=50, initial="1 + 0.5*cos(3*x)", t_end=1000),
+    ],
+    ids=["array", "source", "2D", "kinetic"],
+)
+@pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
+def test_every_kind_of_run_says_that_it_has_broken_a_symmetry(solve):
+    with pytest.warns(lf.StabilityWarning, match="symmetry"):
+        solve()
