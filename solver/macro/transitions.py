@@ -11,7 +11,7 @@ from typing import Generic, NamedTuple, TypeVar
 State = TypeVar("State")
 
 _MOST = 16  # transitions that are kept: the largest
-_ROUND_OFF = 3e-14  # of the density: a disturbance that began as less may be round-off in every run
+_ROUND_OFF = 1e-13  # of the density: a disturbance that began as less may be round-off in every run
 _AGREED = 0.05  # the distance between two runs, as a share of the way from the lull
 
 
