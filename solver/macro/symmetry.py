@@ -100,6 +100,8 @@ def warn_if_broken(inputs: Inputs, f: Array, start: Array | None) -> bool:
     """For a run on a grid, at the caller's caller. Returns whether it has warned."""
     with suppress(UnsurveyableError):
         if not is_ignored(StabilityWarning) and is_broken(inputs, f, _BROKEN, start=start):
+            if grid.coarseness(inputs.model, f):  # then the cells pin a cluster, and have their own warning
+                return False
             message = (
                 "the data have a symmetry that the equation keeps, and that this result lacks: it is "
                 "unstable, and errors of the run have grown. Break it in the initial density"

@@ -127,6 +127,7 @@ class Line(Engine):
     def interaction(self) -> Iterator[Array]:
         if not self.sorts:
             yield np.zeros(self.x.shape)
+            return
         _find_pulls(self.row, self.buckets, self.box, self.model.ell)
         yield self.weight * self.model.kappa * self.row.pulls[None]
 

@@ -99,7 +99,7 @@ class Euler:
         if bias < _BIAS:
             return None
         return (
-            f"Euler's steps of dt = {self.dt:.3g} bias the variance of so narrow a cloud, by about "
+            f"Euler's steps of dt = {dt:.3g} bias the variance of so narrow a cloud, by about "
             f"{bias:.0%} of its spread. Give dt = {dt * _BIAS / bias / 3:.1g} or less"
         )
 

@@ -18,7 +18,7 @@ from linkfield.micro.engine import Engine
 from linkfield.micro.links import Links
 from linkfield.micro.options import Options
 from linkfield.micro.slopes import extent
-from linkfield.micro.step import SAMPLES, steps_between_samples
+from linkfield.micro.step import SAMPLES, default_delta, steps_between_samples
 from linkfield.model.potential import Array
 
 MOST_STEPS = 1e13  # beyond this, round-off in t nears a hundredth of a step
@@ -92,7 +92,8 @@ class StepControl:
         self.widest_noise = _WIDEST_NOISE * model.L if self.interacts or self.curvature else math.inf
         if self.interacts and not self.is_fixed:
             reach, energy = extent(model)
-            self.delta = options.delta or min(delta, reach / 7.5)
+            if delta == default_delta(model, options.epsilon):  # which `extend` passes on as if it were given
+                self.delta = min(delta, reach / 7.5)
             if engine.pair_weight * energy > _FAINT_PAIR * model.D:
                 self.widest_noise = min(self.widest_noise, self.delta)
         self.unit = (options.t_end or 1.0) / SAMPLES

@@ -115,12 +115,12 @@ class Inputs:
             part.mean() for part in self._source_by_panel(tolerance)
         )
 
-    def unseen_mass(self, tolerance: float) -> float:
-        """About the most that the source adds within round-off of a singularity in time."""
+    def unseen_mass(self, tolerance: float) -> tuple[float, float]:
+        """About the most that the source adds within round-off of a singular moment, and that moment."""
         if self.source is None or not (fit := self.source_fit(self.model.dim, tolerance)).complete:
-            return 0.0
-        unresolved = fit.misfit > tolerance * self.source_scale
-        return _TAIL * self.model.volume * float((fit.misfit * np.diff(fit.edges))[unresolved].sum())
+            return 0.0, 0.0
+        unresolved = fit._replace(misfit=fit.misfit * (fit.misfit > tolerance * self.source_scale))
+        return _TAIL * self.model.volume * self.t_end * unresolved.mean_misfit, unresolved.worst_place
 
     def name_of_source(self, cells: int) -> str | None:
         """As a result's settings hold it: a formula itself, and a function by its values at some time."""

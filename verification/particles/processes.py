@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 import linkfield as lf
+from linkfield.errors import ignoring
 from linkfield.verification.particles.forces import nearest
 from linkfield.verification.suite.verdicts import Check, close, holds, known
 
@@ -62,7 +63,8 @@ def diffusion() -> list[Check]:
     # A ring's links cannot move its centre, but they split each step into several moves.
     model, ring = lf.Model(L=1000, D=D, ell=0, R=10, kappa=1, nu_f=0, nu_d=1e-9), np.arange(n).reshape(-1, 20)
     links = np.column_stack([ring.ravel(), np.roll(ring, 1, axis=1).ravel()])
-    x = lf.simulate(model, epsilon=1, t_end=0.05, initial=np.zeros((n, 1)), links=links).positions
+    with ignoring(lf.ResolutionWarning):  # of the rings' widths
+        x = lf.simulate(model, epsilon=1, t_end=0.05, initial=np.zeros((n, 1)), links=links).positions
     centres = x.reshape(-1, 20).mean(axis=1) / np.sqrt(2 * D * 0.05 / 20)
     checks.append(agrees("diffusion of linked rings: variance", np.mean(centres**2), 1, np.sqrt(40 / n)))
     # One step, since sums of steps would be normal whatever the generator.

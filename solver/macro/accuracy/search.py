@@ -147,7 +147,7 @@ def _answers(goal: Goal, norm: str, effort: float, obstacles: list[ConvergenceEr
         try:
             for answer in map(partial(_mirrored, goal), method):
                 reached, sensitive = min(reached, answer.errors[norm]), answer.sensitive
-                yield _weighed(answer, mass(), goal.inputs.unseen_mass(goal.accuracy / 100))
+                yield _weighed(answer, mass(), *goal.inputs.unseen_mass(goal.accuracy / 100))
         except ConvergenceError as error:
             obstacles.append(error)
         if reached < _GOOD_ENOUGH or sensitive or any(isinstance(one, BreakdownError) for one in obstacles):
@@ -162,7 +162,7 @@ def _mirrored(goal: Goal, answer: Answer) -> Answer:
     return answer.doubted(2, 2, f"round-off has broken a symmetry. {SYMMETRY}")._replace(sensitive=True)
 
 
-def _weighed(answer: Answer, mass: float, unseen: float) -> Answer:
+def _weighed(answer: Answer, mass: float, unseen: float, when: float) -> Answer:
     """An audit by something that did not produce the answer: its mass, against the integral of the source."""
     run = answer.run
     if run.settings["source"] is None and run.settings["scheme"] == "spectral":  # which keeps it exactly
@@ -174,7 +174,7 @@ def _weighed(answer: Answer, mass: float, unseen: float) -> Answer:
     answer = answer.doubted(
         abs(own - mass) / run.model.volume / run.density.max(), abs(own / mass - 1), doubt
     )
-    return answer.doubted(unseen / mass, unseen / mass, "the source is too singular in time")
+    return answer.doubted(unseen / mass, unseen / mass, f"the source is too rough near t = {when:.6g}")
 
 
 def _result(answer: Answer, initial: grid.Density, accuracy: float, norm: str) -> Evolution:

@@ -9,6 +9,7 @@ import pytest
 from scipy import special
 
 import linkfield as lf
+from linkfield.macro.transitions import Transitions
 from linkfield.model import grid
 
 heavy = pytest.mark.heavy
@@ -365,3 +366,10 @@ def test_a_singular_end_and_a_jump_through_the_centres_warn(changes, initial, ce
 def test_every_kind_of_run_says_that_it_has_broken_a_symmetry(solve):
     with pytest.warns(lf.StabilityWarning, match="symmetry"):
         solve()
+
+
+def test_a_transition_from_round_off_counts_though_two_runs_share_it(side):
+    transitions = Transitions(lambda a, b: abs(a - b), rise=30)
+    for t, (disturbance, state) in enumerate([(1, 0.0), (side * 1e13, 1.0), (1, 2.0)]):
+        transitions.add(t, disturbance, state)
+    assert (transitions.missed_by({1: 1.0, 2: 2.0}) is not None) == (side > 1)
