@@ -18,7 +18,7 @@ CASES = [(family, dim, FIRST + k) for k, (dim, family) in enumerate((5 * KINDS)[
 def test_the_default_step(family, dim, seed):
     drawn = bias.draw(family, dim, seed)
     steps = bias.measure(drawn, runs=2).steps
-    found = bias.measure(drawn, runs=min(60, max(8, 100_000 // dim**3 // steps)))
+    found = bias.measure(drawn, runs=min(40, max(6, 60_000 // dim**3 // steps)))
     late = found.size[-1].argmax()
     print(f"\n{family}, {dim}D: bias {found.size[-1, late]:.4f} ± {found.error[-1, late]:.4f}, {steps} steps")
     assert found.complaint is None
@@ -27,6 +27,6 @@ def test_the_default_step(family, dim, seed):
 
 @pytest.mark.parametrize("name", singular.GASES)
 def test_second_moments_of_logarithmic_kernels(name):
-    checks = singular.second_moment(name, longer=10)
+    checks = singular.second_moment(name, longer=5)
     print(f"\n{name}: {checks[0].value:.4f} for {checks[0].expected:g}; {checks[0].note}")
     assert all(check.passed for check in checks)

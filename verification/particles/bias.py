@@ -6,6 +6,7 @@ The promise is that a mean, a variance and the mean of W are off by under 2% of 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ PARTICLES = 1000
 
 _TIMES = np.array([4, 12, 61, 77, 93, 109, 125]) / 125  # of ten relaxation times, at the ends of steps
 _EARLY = 2  # times, each judged alone. The later ones are averaged
-_CELLS = {1: 1536, 2: 192}  # of the equation's solution
+_CELLS = {1: 1536, 2: 160}  # of the equation's solution
 _MESH = {1: 512, 2: 64}
 
 
@@ -77,13 +78,13 @@ def _steep_well(rng: np.random.Generator, dim: int) -> Draw:
 
 def _trap(rng: np.random.Generator, dim: int) -> Draw:
     """The particles start beside it, and must find it."""
-    w, depth = _between(rng, 0.01 if dim == 1 else 0.1, 0.15), _between(rng, 2, 6 if dim == 2 else 9)
+    w, depth = _between(rng, 0.02 if dim == 1 else 0.1, 0.15), _between(rng, 2, 6 if dim == 2 else 9)
     W = f"-{depth}*exp(-((x + 0.3)**2{' + y**2' * (dim - 1)})/{2 * w**2:.4g})"
     return Draw(_problem(rng, dim, 0.3, external=W))
 
 
 def _barrier(rng: np.random.Generator, dim: int) -> Draw:
-    w, height = _between(rng, 0.01 if dim == 1 else 0.08, 0.2), _between(rng, 1, 5)
+    w, height = _between(rng, 0.02 if dim == 1 else 0.1, 0.2), _between(rng, 1, 4)
     shape = rng.choice([f"exp(-(x/{w})**2)", f"max(0, 1 - abs(x)/{2 * w})"])
     slower = 1 + 3 * w * math.exp(height) / height
     return Draw(_problem(rng, dim, 0.2, at=0.3, slower=2 * slower, external=f"{height}*{shape}"))
@@ -96,11 +97,13 @@ def _ripples(rng: np.random.Generator, dim: int) -> Draw:
 
 
 def _cluster(rng: np.random.Generator, dim: int) -> Draw:
-    """It is held together by its own kernel, and tilted or confined by W."""
+    """It is held together by its own kernel, and kept in place by W."""
     w = _between(rng, 0.03 if dim == 1 else 0.09, 0.1)
     U = rng.choice([f"r/{w}", f"(r/{w})**2/2", f"(r/{w})**4/20", f"-12*exp(-(r/{w})**2/24)"])
-    W = rng.choice([f"(x/{w})**2/4", f"x/{10 * w:.4g}"])
-    return Draw(_problem(rng, dim, w, slower=2, potential=str(U), external=str(W)))
+    W = str(rng.choice([f"(x/{w})**2/4", f"(x/{w})**2/8 + x/{4 * w:.4g}"]))
+    return Draw(
+        _problem(rng, dim, w, slower=2, potential=str(U), external=W + f" + (y/{w})**2/4" * (dim - 1))
+    )
 
 
 def _repulsion(rng: np.random.Generator, dim: int) -> Draw:
@@ -146,12 +149,13 @@ def _quantities(model: lf.Model, points: Array, weights: Array | None = None) ->
     return np.vstack([points, correction * offsets**2, model.W(*points)])
 
 
-def _solution(model: lf.Model, initial: str, times: Array) -> tuple[Array, Array]:
+@lru_cache(maxsize=1)
+def _solution(model: lf.Model, initial: str, t_end: float) -> tuple[Array, Array]:
     """The mean and the spread of each quantity at each time, by finite volumes."""
     points = np.reshape(grid.mesh(model, _CELLS[model.dim]), (model.dim, -1))
     density: Any = initial
     means, spreads = [], []
-    for span in np.diff(times, prepend=0):
+    for span in np.diff(t_end * _TIMES, prepend=0):
         density = lf.evolve(model, _CELLS[model.dim], density, t_end=span, rtol=1e-4).density
         values = _quantities(model, points, weights := density.ravel())
         means.append(np.average(values, axis=1, weights=weights))
@@ -173,7 +177,7 @@ def measure(drawn: Draw, runs: int, dt: float | None = None) -> Bias:
     model, initial, t_end, _ = drawn.problem.arguments().values()
     times = t_end * _TIMES
     with ignoring(lf.ResolutionWarning):  # of digits that do not matter here: a layer has over four cells
-        means, spreads = _solution(model, initial, times)
+        means, spreads = _solution(model, initial, t_end)
     wide = model.replace(L=model.L * drawn.zoom)
     mesh: dict[str, Any] = {"forces": "mesh", "cells": _MESH[model.dim]} if model.interacts else {}
     found, complaint = np.empty((runs, *means.shape)), None

@@ -179,6 +179,7 @@ def test_a_block_in_the_plane_beside_a_step_in_W():
     assert_true(run, exact, 0.3)
 
 
+@pytest.mark.heavy
 def test_the_periodic_plane_with_springs_agrees_with_fourier_series():
     model, waves = lf.Model(dim=2, R=2.7, ell=0.81, D=0.6), "3 + cos(pi*x/L) + sin(pi*(x + 2*y)/L)"
     run = lf.evolve(model, initial=f"({waves})*(1 + 0*abs(x))", t_end=3, accuracy=1e-7)
@@ -259,6 +260,7 @@ def test_heights_that_no_cell_holds(changes, initial, t_end, cause):
 
 
 @pytest.mark.parametrize("power", [0.5, 0.7, 0.9])
+@pytest.mark.heavy
 def test_mass_that_round_off_hides_in_a_singularity_is_counted(power):
     def integral(g):
         halves = (0.3, 1, (-power, 0)), (-1, 0.3, (0, -power))

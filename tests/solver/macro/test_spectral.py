@@ -36,6 +36,7 @@ def test_a_small_disturbance_keeps_its_own_digits_beside_a_large_one():
 
 
 @pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.heavy
 def test_long_run_ends_on_the_steady_state(dim):
     model = lf.Model(dim=dim, R=2.7, ell=0.81, D=0.5 if dim == 2 else 0.55)
     initial = "3 + cos(pi*x/L)" + " + cos(pi*y/L)" * (dim - 1)
@@ -46,6 +47,7 @@ def test_long_run_ends_on_the_steady_state(dim):
     assert abs(run.history.mass - 1).max() < 2e-15
 
 
+@pytest.mark.heavy
 def test_stopping_time_agrees_with_the_implicit_scheme():
     run = spectral(lf.Model(), 96)
     assert run.stopped_by == "steady_tol"
@@ -63,6 +65,7 @@ def test_harmonics_that_skip_the_last_modes_are_noticed():
         spectral(lf.Model(R=0.3, ell=0, D=0.001), 100, initial="2 + cos(10*pi*x/L)", t_end=50.0)
 
 
+@pytest.mark.heavy
 def test_voids_below_round_off():
     """One cluster of springs without a rest length is a Gaussian, but its ξ* is out of reach."""
     model, start = lf.Model(L=1.0, R=1.0, ell=0.0, D=0.01), "exp(9*cos(pi*x))"
@@ -74,6 +77,7 @@ def test_voids_below_round_off():
         spectral(model, 96, initial=start)
 
 
+@pytest.mark.heavy
 def test_a_fixed_step_too_long_to_solve_is_shortened():
     model, options = lf.Model(D=0.02), {"initial": "exp(cos(pi*x/L))", "t_end": 400.0}
     run = spectral(model, 128, dt=400.0, **options)
@@ -81,6 +85,7 @@ def test_a_fixed_step_too_long_to_solve_is_shortened():
     assert run.Q == pytest.approx(spectral(model, 128, **options).Q, rel=1e-3)
 
 
+@pytest.mark.heavy
 def test_a_free_particle_settles_in_its_well():
     model = lf.Model(dim=2, kappa=0.0, D=0.5, mass=2.5, external="cos(pi*x/L) + sin(pi*y/L)/2")
     run = spectral(model, 32, t_end=1e4, rtol=1e-10)

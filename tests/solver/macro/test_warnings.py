@@ -258,6 +258,7 @@ def test_a_given_steady_tol_is_an_energy():
     assert run.xi_star == pytest.approx(1e-12, rel=1e-3)
 
 
+@pytest.mark.heavy
 def test_a_bump_of_W_that_would_stop_a_flow_without_diffusion():
     model = free(D=0, external="-x + 0.01*exp(-((x - 0.1)/0.001)^2)")
     assert "W has detail" in said(model, 400, "exp(-(x + 0.4)^2/0.05)", 0.7)[1]
@@ -310,6 +311,7 @@ KURAMOTO = lf.Model(L=np.pi, R=np.pi, potential="-cos(r)", D=0.2)
         (KURAMOTO, "1 + 0.5*sin(3*x + 1)", "1e-4*cos(x)"),
     ],
 )
+@pytest.mark.heavy
 def test_a_run_that_has_broken_a_symmetry_says_so(model, initial, seed):
     with pytest.warns(lf.StabilityWarning):
         lf.evolve(model, initial=initial, t_end=1000)

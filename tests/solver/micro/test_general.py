@@ -37,6 +37,7 @@ def test_a_mass_acts_as_the_rate_of_linking_and_scales_the_density(options):
     assert lf.histogram(heavy.model, heavy.positions, 7).mean() * 6 == pytest.approx(4)
 
 
+@pytest.mark.heavy
 def test_the_default_step_resolves_a_stiff_well():
     model = WALLS.replace(kappa=0, D=1, external="50*x**2")
     x = lf.simulate(model, 4000, t_end=0.06, initial=np.zeros((4000, 1))).positions

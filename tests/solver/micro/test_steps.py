@@ -77,6 +77,7 @@ def test_places_without_particles_cost_no_steps(changes, initial, t_end, second_
         lf.Model(D=0, boundary="walls", R=math.inf, potential="r**2/2"),
     ],
 )
+@pytest.mark.heavy
 def test_a_cloud_without_noise_contracts_at_its_true_rate(model):
     x = np.linspace(-1, 1, 200)[:, None]
     run = lf.simulate(model, initial=x, t_end=10)
@@ -84,6 +85,7 @@ def test_a_cloud_without_noise_contracts_at_its_true_rate(model):
     assert run.positions.var() == pytest.approx(x.var() * math.exp(-20 * rate), rel=0.02, abs=0)
 
 
+@pytest.mark.heavy
 def test_a_narrow_cloud_that_slides_far_keeps_its_place():
     run = lf.simulate(FREE.replace(D=1e-6, external="x**2/2"), initial=np.full((20_000, 1), 2.0), t_end=1)
     assert_mean(run.positions, 2 / math.e)

@@ -28,6 +28,7 @@ particles = partial(lf.simulate, MODEL, n=200, dt=0.01, epsilon=0.7, seed=4)
     ],
     ids=["corners", "spectral", "source", "kinetic", "pair"],
 )
+@pytest.mark.heavy
 def test_a_density_is_that_of_the_unbroken_run(solve):
     first, whole = solve(t_end=0.7), solve(t_end=1.9)
     first.save("first.nc")

@@ -41,6 +41,7 @@ def test_a_narrow_well(boundary, width, depth):
     assert_gibbs(model, [np.array([0.7311, 2.0])], 6 + width * area(depth)[0])
 
 
+@pytest.mark.heavy
 def test_a_well_too_narrow_for_any_grid_is_refused_with_its_place():
     model = lf.Model(
         dim=2, nu_f=0, D=1, boundary="walls", external="-30*exp(-((x - 0.7)^2 + (y + 1.1)^2)/1e-10)"

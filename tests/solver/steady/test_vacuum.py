@@ -43,6 +43,7 @@ def test_without_diffusion_a_well_gathers_all_the_mass():
         lf.steady_state(lf.Model(D=0, nu_f=0, boundary="walls", external="x^2"))
 
 
+@pytest.mark.heavy
 def test_a_compact_cluster_does_not_feel_the_sides():
     periodic = lf.steady_state(lf.Model(m=2.5, D=0.05), "exp(-4*x^2)")
     walled = lf.steady_state(periodic.model.replace(boundary="walls", L=1.0))

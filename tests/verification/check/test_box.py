@@ -37,6 +37,7 @@ def test_a_stated_box_leaves_no_choice_of_origin(save):
     assert [mistake.kind for mistake in check(path, "heat-1d", box=(0, 6)).mistakes] == ["shift"]
 
 
+@pytest.mark.heavy
 def test_a_manufactured_case_keeps_its_source_in_the_users_x(client, save):
     f = np.loadtxt(client("manufactured-1d", 96, D=2))[:, 1]
     grade = check(save(centres(1.5, 7.5, 96), np.roll(f, -72)), "manufactured-1d", box=(1.5, 7.5))
@@ -74,6 +75,7 @@ def test_a_whole_space_answer_fits_any_box_that_holds_it(save):
 
 
 @pytest.mark.usefixtures("undiagnosed")
+@pytest.mark.heavy
 def test_with_W_the_origin_is_never_chosen_by_the_fit(save):
     """Half a turn changes the sign of cos x, and so would hide that mistake."""
     x = centres(0, 2 * np.pi, 32)

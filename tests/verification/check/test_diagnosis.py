@@ -23,6 +23,7 @@ NEAR_ONSET = replace(cases("transient-1d"), initial="1/6 + 0.01*cos(pi*x/L)", t_
         ({"change": lambda f: 6 * f}, "mass", 6, "wrong mass"),
     ],
 )
+@pytest.mark.heavy
 def test_a_planted_mistake_is_named_with_its_factor(client, planted, kind, factor, words):
     grade = check(client("transient-1d", 96, **planted), "transient-1d")
     assert words in grade.diagnosis
@@ -44,6 +45,7 @@ def test_all_that_fit_are_named(client):
     assert "cannot tell" in grade.diagnosis
 
 
+@pytest.mark.heavy
 def test_a_second_resolution_takes_the_discretisation_error_out_of_the_factor(client):
     paths = [client(NEAR_ONSET, cells, time=2) for cells in (32, 64, 128)]
     assert (
@@ -53,6 +55,7 @@ def test_a_second_resolution_takes_the_discretisation_error_out_of_the_factor(cl
     assert "t = 2.00 ×" in check(paths[1:], NEAR_ONSET, order=2).diagnosis
 
 
+@pytest.mark.heavy
 def test_a_narrow_minimum_beside_a_plateau_is_found(client):
     late = replace(NEAR_ONSET, t_end=600.0)  # any D above 1.2 times the stated one leaves a uniform state
     found = {m.kind: m.factor for m in check(client(late, 96, D=1.1), late).mistakes}
@@ -68,6 +71,7 @@ def test_a_steady_state_tells_a_wrong_D_from_upwinding(client):
 
 @pytest.mark.parametrize("case", ["transient-1d", "transient-kuramoto", "heat-1d", NEAR_ONSET], ids=range(4))
 @pytest.mark.parametrize(("cells", "upwind"), [(12, False), (40, False), (24, True)])
+@pytest.mark.heavy
 def test_a_coarse_code_fails_without_a_diagnosis(client, case, cells, upwind):
     grade = check(client(case, cells, upwind=upwind), case, tol=1e-5)
     assert (grade.passed, grade.diagnosis, grade.mistakes) == (False, None, [])
@@ -81,6 +85,7 @@ def test_long_time_steps_are_not_a_scaled_time(tmp_path):
 
 
 @pytest.mark.parametrize("size", [0.01, 1e200])
+@pytest.mark.heavy
 def test_noise_has_no_diagnosis(client, size):
     noise = size * np.random.default_rng(0).normal(size=64)
     grade = check(client("transient-kuramoto", 64, lambda f: f + noise), "transient-kuramoto")
