@@ -138,13 +138,13 @@ def _refuse_jumps(link: Potential, R: float, panels: Array, typical_slope: float
 
 
 @kernel(forceinline=True)
-def _look_up(x: float, start: float, bins_per_length: float, first: Indices, panels: Array) -> float:
-    k = np.uint64(first[np.uint32(min((x - start) * bins_per_length, _BINS))])
+def _look_up(x: float, first: int, panels: Array) -> float:
+    k = np.uint64(first)
     while x >= panels[k + np.uint64(1), _START]:
         k += np.uint64(1)
     s = (x - panels[k, _START]) * panels[k, _SCALE]
-    slope = 0.0
-    for column in range(_COLUMNS - 1, _QUINTIC - 1, -1):
+    slope: float = panels[k, _COLUMNS - 1]
+    for column in range(_COLUMNS - 2, _QUINTIC - 1, -1):
         slope = slope * s + panels[k, column]
     return slope
 
@@ -154,8 +154,11 @@ def subtract_slopes(
     force: Array, x: Array, start: float, bins_per_length: float, first: Indices, panels: Array
 ) -> None:
     """On a line. It takes the fields of a `Table`, since a tuple would make each call slower."""
-    for i in range(x.shape[1]):
-        force[0, i] -= _look_up(x[0, i], start, bins_per_length, first, panels)
+    bins = np.empty(x.shape[1], np.uint32)
+    for i in range(len(bins)):  # a loop of its own vectorises
+        bins[i] = np.int32((x[0, i] - start) * bins_per_length)
+    for i in range(len(bins)):
+        force[0, i] -= _look_up(x[0, i], first[bins[i]], panels)
 
 
 @kernel(forceinline=True)
@@ -164,7 +167,7 @@ def tension(r: float, law: Law) -> float:
     _, bins_per_length, first, panels = law.table
     slope = law.kappa * (r - law.ell)
     if len(first):
-        slope = _look_up(r, 0.0, bins_per_length, first, panels)
+        slope = _look_up(r, first[np.uint32(min(r * bins_per_length, _BINS))], panels)
         if r < law.core:
             slope = min(max(slope, -law.steepest), law.steepest)
     return slope / r if r > 0 else 0.0
