@@ -114,7 +114,7 @@ def evolve_kinetic(
     if t_end:
         stepper.drift.warn_if_smeared(result.link_density, link_model.life)
     if links is None and link_source is None:
-        symmetry.warn_if_broken(inputs, result.density, None if is_function(initial) else f)
+        symmetry.warn_if_broken(inputs, result.density, f, is_function(initial))
     return result
 
 

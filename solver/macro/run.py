@@ -155,7 +155,7 @@ def evolve(
     if result.stable is False:
         warnings.warn(_UNSTABLE, StabilityWarning, stacklevel=2)
         return result
-    broken = symmetry.warn_if_broken(inputs, result.density, None if is_function(initial) else density)
+    broken = symmetry.warn_if_broken(inputs, result.density, density, is_function(initial))
     if not broken and run.done and result.stopped_by == "t_end" and scheme == "implicit":
         if doubts.suppressed_growth(run):
             warnings.warn(_RESTING, StabilityWarning, stacklevel=2)

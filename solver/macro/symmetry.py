@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -24,6 +23,7 @@ _PROBES = gauss(5)[0] * 0.45 + 0.53  # in each range: they rule out most symmetr
 _DETAIL = 1e-13  # of the panels on whose nodes the others are confirmed
 _MOST_NODES = {1: 2**16, 2: 2**9, 3: 2**6}  # along an axis, by the number of variables
 _COMPARED = {1: 2**12, 2: 2**7}  # cells along an axis
+_ALIASED = 0.02  # of the range: what the samples of a shorter period may have of the longest wave
 _BROKEN = 0.02  # of the peak, for a warning
 
 
@@ -96,16 +96,37 @@ def is_broken(
     return bool(moves)
 
 
-def warn_if_broken(inputs: Inputs, f: Array, start: Array | None) -> bool:
-    """For a run on a grid, at the caller's caller. Returns whether it has warned."""
-    with suppress(UnsurveyableError):
-        if not is_ignored(StabilityWarning) and is_broken(inputs, f, _BROKEN, start=start):
-            if grid.coarseness(inputs.model, f):  # then the cells pin a cluster, and have their own warning
-                return False
-            message = (
-                "the data have a symmetry that the equation keeps, and that this result lacks: it is "
-                "unstable, and errors of the run have grown. Break it in the initial density"
-            )
-            warnings.warn(message, StabilityWarning, stacklevel=3)
+def _may_be_broken(model: Model, start: Array, f: Array) -> bool:
+    """From the cells alone, at a small share of the cost of `is_broken`."""
+    views: list[Callable[[Array], Array]] = [np.flip]
+    if model.dim == 2:
+        views += [np.flipud, np.fliplr, np.transpose, lambda f: np.flip(f).T]
+    for view in views:
+        if abs(view(f) - f).max() > _BROKEN * f.max() and abs(view(start) - start).max() < 1e-9 * start.max():
             return True
-    return False
+    if model.walls:
+        return False
+    longest = np.exp(2j * np.pi * np.arange(len(f)) / len(f))  # a wave that no shorter period has
+    return any(
+        abs(longest @ first).max() <= _ALIASED * len(f) * np.ptp(first) and np.ptp(last, axis=0).any()
+        for first, last in [(start, f), (start.T, f.T)][: model.dim]
+    )
+
+
+def warn_if_broken(inputs: Inputs, f: Array, start: Array, is_sampled: bool) -> bool:
+    """For a run on a grid, whose `start` may be sampled from the initial function. True if it warned."""
+    model = inputs.model
+    if is_ignored(StabilityWarning) or not _may_be_broken(model, start, f):
+        return False
+    try:
+        broken = is_broken(inputs, f, _BROKEN, start=None if is_sampled else start)
+    except UnsurveyableError:
+        return False
+    if not broken or grid.coarseness(model, f):  # coarse cells pin a cluster, and have their own warning
+        return False
+    message = (
+        "the data have a symmetry that the equation keeps, and that this result lacks: it is unstable, and "
+        "errors of the run have grown. Break it in the initial density"
+    )
+    warnings.warn(message, StabilityWarning, stacklevel=3)
+    return True

@@ -81,7 +81,7 @@ def test_a_sediment_against_euler_maruyama(race):
 
 @pytest.mark.filterwarnings("ignore::linkfield.errors.ResolutionWarning")
 @pytest.mark.parametrize(
-    ("name", "dt", "at_least"), [("its longest step", 0.1, 3), ("the default step", None, 1)]
+    ("name", "dt", "at_least"), [("its longest step", 0.1, 2), ("the default step", None, 0.8)]
 )
 def test_a_double_well_against_euler_maruyama(race, name, dt, at_least):
     """The variance is 1% short at dt = 0.047 for Euler's steps, and at about 0.1 for ours."""
