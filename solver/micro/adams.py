@@ -3,8 +3,8 @@
 X += F dt + (F - the last step's F) dt/2 + sqrt(2 D dt) N(0, 1).
 
 The middle term is what the trapezoidal rule would have added to the last step. Its size, the gap, also
-tells how long a step may be (step_control.py). Walls reflect as in Lépingle (1995),
-doi:10.1016/0378-4754(93)E0074-F, which is exact for a constant force.
+tells how long a step may be (step_control.py). Walls reflect as in Lépingle (1995), which is exact for a
+constant force.
 """
 
 import math

@@ -64,7 +64,9 @@ def diffusion() -> list[Check]:
     model, ring = lf.Model(L=1000, D=D, ell=0, R=10, kappa=1, nu_f=0, nu_d=1e-9), np.arange(n).reshape(-1, 20)
     links = np.column_stack([ring.ravel(), np.roll(ring, 1, axis=1).ravel()])
     with ignoring(lf.ResolutionWarning):  # of the rings' widths
-        x = lf.simulate(model, epsilon=1, t_end=0.05, initial=np.zeros((n, 1)), links=links).positions
+        x = lf.simulate(
+            model, epsilon=1, t_end=0.05, initial=np.zeros((n, 1)), links=links, delta=0.1
+        ).positions
     centres = x.reshape(-1, 20).mean(axis=1) / np.sqrt(2 * D * 0.05 / 20)
     checks.append(agrees("diffusion of linked rings: variance", np.mean(centres**2), 1, np.sqrt(40 / n)))
     # One step, since sums of steps would be normal whatever the generator.
