@@ -87,8 +87,8 @@ def test_a_cloud_without_noise_contracts_at_its_true_rate(model):
 
 @pytest.mark.heavy
 def test_a_narrow_cloud_that_slides_far_keeps_its_place():
-    run = lf.simulate(FREE.replace(D=1e-6, external="x**2/2"), initial=np.full((20_000, 1), 2.0), t_end=1)
-    assert_mean(run.positions, 2 / math.e)
+    run = lf.simulate(FREE.replace(D=1e-6, external="x**2/2"), initial=np.full((20_000, 1), 2.0), t_end=3)
+    assert_mean(run.positions, 2 / math.e**3)
 
 
 @pytest.mark.heavy
@@ -209,13 +209,15 @@ def test_the_history_is_evenly_spaced(t_end):
 @pytest.mark.parametrize("shape", ["line", "ring", "two clouds"])
 def test_a_cloud_that_is_thin_in_one_way_keeps_its_place(shape):
     """In this well every coordinate shrinks by e^-t, and gains the variance D(1 - e^-2t)."""
-    s, D = np.linspace(-np.pi, np.pi, 4000), 1e-7
+    s, D = np.linspace(-np.pi, np.pi, 4000), 1e-9
     x = {"line": [2 + 0 * s, s / 2], "ring": [2 * np.cos(s), 2 * np.sin(s)], "two clouds": [2 * np.sign(s)]}[
         shape
     ]
     model = FREE.replace(dim=len(x), D=D, external="(x**2 + y**2)/2" if len(x) == 2 else "x**2/2")
-    squares = lf.simulate(model, initial=np.transpose(x), t_end=1).positions ** 2
-    assert_mean(squares.sum(axis=1) if shape == "ring" else squares[:, 0], 4 / math.e**2)
+    squares = lf.simulate(model, initial=np.transpose(x), t_end=3).positions ** 2
+    assert_mean(
+        squares.sum(axis=1) if shape == "ring" else squares[:, 0], 4 / math.e**6 + (1 + (shape == "ring")) * D
+    )
 
 
 def test_a_cloud_too_narrow_for_the_steps_warns():
