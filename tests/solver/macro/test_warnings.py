@@ -312,6 +312,7 @@ KURAMOTO = lf.Model(L=np.pi, R=np.pi, potential="-cos(r)", D=0.2)
     ],
 )
 @pytest.mark.heavy
+@pytest.mark.filterwarnings("error")
 def test_a_run_that_has_broken_a_symmetry_says_so(model, initial, seed):
     with pytest.warns(lf.StabilityWarning):
         lf.evolve(model, initial=initial, t_end=1000)
@@ -331,6 +332,7 @@ def test_runs_that_break_a_symmetry_alike_are_not_believed(centre, initial, t_en
 
 
 @pytest.mark.parametrize(("source", "t_end"), [("(abs(x) < 0.305) - 0.305", 10), ("x^2 - 1/3", 5000)])
+@pytest.mark.filterwarnings("error")
 def test_a_source_whose_samples_do_not_balance_warns(source, t_end):
     model = lf.Model(L=1, D=1, nu_f=0, boundary="walls")
     with pytest.warns(lf.ResolutionWarning, match="where its integral gives 1\\b"):

@@ -10,6 +10,8 @@ from scipy import integrate, special
 
 import linkfield as lf
 
+pytestmark = pytest.mark.filterwarnings("error")
+
 FREE = lf.Model(nu_f=0, boundary="walls", R=math.inf)
 LOG_GAS = lf.Model(boundary="walls", R=math.inf, potential="-log(r)", external="x**2/2", D=0.1)
 
@@ -87,7 +89,7 @@ def test_a_cloud_without_noise_contracts_at_its_true_rate(model):
 
 @pytest.mark.heavy
 def test_a_narrow_cloud_that_slides_far_keeps_its_place():
-    run = lf.simulate(FREE.replace(D=1e-6, external="x**2/2"), initial=np.full((20_000, 1), 2.0), t_end=3)
+    run = lf.simulate(FREE.replace(D=1e-6, external="x**2/2"), initial=np.full((4000, 1), 2.0), t_end=3)
     assert_mean(run.positions, 2 / math.e**3)
 
 
@@ -209,7 +211,7 @@ def test_the_history_is_evenly_spaced(t_end):
 @pytest.mark.parametrize("shape", ["line", "ring", "two clouds"])
 def test_a_cloud_that_is_thin_in_one_way_keeps_its_place(shape):
     """In this well every coordinate shrinks by e^-t, and gains the variance D(1 - e^-2t)."""
-    s, D = np.linspace(-np.pi, np.pi, 4000), 1e-9
+    s, D = np.linspace(-np.pi, np.pi, 4000), 1e-7
     x = {"line": [2 + 0 * s, s / 2], "ring": [2 * np.cos(s), 2 * np.sin(s)], "two clouds": [2 * np.sign(s)]}[
         shape
     ]
