@@ -68,8 +68,6 @@ class Curvature:
         low, high = x.min(axis=1), x.max(axis=1)
         heights = np.sort(model.W(*x[:, :: 1 + x.shape[1] // _COUNTED]))
         height = heights[int(_MOST * len(heights))]
-        spread = float(np.std(heights if len(heights) > _COUNTED / 4 else self.W))
-        barrier = _BARRIER * ((spread / model.D) ** (2 / 3) if _FAINTEST * model.D < spread < model.D else 1)
 
         def suits(dt: float) -> bool:
             sigma = math.sqrt(2 * model.D * dt)
@@ -84,6 +82,9 @@ class Curvature:
             foot = self.foot[within]
             if (dt * up[within][foot <= height] > _WELL).any():
                 return False
-            return not (dt * down[within][foot <= height + _CLIMB * model.D] > barrier).any()
+            climbed = foot <= height + _CLIMB * model.D
+            spread = np.ptp(self.W[within][climbed]) / 3 if climbed.any() else 0.0
+            share = (spread / model.D) ** (2 / 3) if _FAINTEST * model.D < spread < model.D else 1.0
+            return not (dt * down[within][climbed] > share * _BARRIER).any()
 
         return suits

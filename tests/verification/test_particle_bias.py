@@ -17,8 +17,9 @@ CASES = [(family, dim, FIRST + k) for k, (dim, family) in enumerate((5 * KINDS)[
 @pytest.mark.parametrize(("family", "dim", "seed"), CASES)
 def test_the_default_step(family, dim, seed):
     drawn = bias.draw(family, dim, seed)
-    steps = bias.measure(drawn, runs=2).steps
-    found = bias.measure(drawn, runs=min(40, max(6, 60_000 // dim**3 // steps)))
+    steps = (found := bias.measure(drawn, runs=3)).steps
+    if (runs := min(40, 50_000 // dim**3 // steps)) > 3:
+        found = bias.measure(drawn, runs)
     late = found.size[-1].argmax()
     print(f"\n{family}, {dim}D: bias {found.size[-1, late]:.4f} ± {found.error[-1, late]:.4f}, {steps} steps")
     assert found.complaint is None

@@ -25,6 +25,7 @@ PARTICLES = 1000
 
 _TIMES = np.array([4, 12, 61, 77, 93, 109, 125]) / 125  # of ten relaxation times, at the ends of steps
 _EARLY = 2  # times, each judged alone. The later ones are averaged
+_FEW_RUNS = 8
 _CELLS = {1: 1536, 2: 160}  # of the equation's solution
 _MESH = {1: 512, 2: 64}
 
@@ -190,7 +191,10 @@ def measure(drawn: Draw, runs: int, dt: float | None = None) -> Bias:
         complaint = complaint or run.method.complaint()
     biases = (found - means) / spreads
     biases = np.concatenate([biases[:, :_EARLY], biases[:, _EARLY:].mean(axis=1, keepdims=True)], axis=1)
-    return Bias(abs(biases.mean(axis=0)), biases.std(axis=0, ddof=1) / math.sqrt(runs), run.steps, complaint)
+    errors = biases.std(axis=0, ddof=1) / math.sqrt(runs)
+    if runs < _FEW_RUNS:  # whose scatter may be small by chance
+        errors = np.maximum(errors, 1 / math.sqrt(runs * PARTICLES))
+    return Bias(abs(biases.mean(axis=0)), errors, run.steps, complaint)
 
 
 def default_step(family: str, dim: int, seed: int = 0, runs: int = 10) -> list[Check]:

@@ -222,6 +222,13 @@ def test_a_cloud_that_is_thin_in_one_way_keeps_its_place(shape):
     )
 
 
+@pytest.mark.heavy
+def test_a_barrier_that_few_particles_touch_is_no_faint_ripple():
+    """Its cusp needs steps of about (0.3 D/J)²/2D = 3e-6, for the jump J in its slope."""
+    model = FREE.replace(L=1, D=1, external="3.85*max(0, 1 - abs(x)/0.0632)")
+    assert lf.simulate(model, t_end=0.012, initial="exp(-(x - 0.5)**2/0.0366)").stats["dt"] > 1e-6
+
+
 def test_a_cloud_too_narrow_for_the_steps_warns():
     with pytest.warns(lf.ResolutionWarning, match="so narrow"):
         lf.simulate(FREE.replace(D=1e-16, external="x**2/2"), initial=np.full((200, 1), 2.0), t_end=0.3)
