@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import assume, strategies as st
 
 import linkfield as lf
+from linkfield.errors import ignoring
 from linkfield.model.potential import Array
 from linkfield.verification.suite.falsify import for_all_of
 from linkfield.verification.suite.verdicts import Check, at_most
@@ -68,7 +69,8 @@ def _defects(layout: str, n: int, seed: int, reach: float, **parameters: Any) ->
     assume(not np.any(abs(r - 0.3) < 1e-9) or not model.potential)
     scale = model.mass * model.nu_f / model.nu_d * (abs(_pulls(model, d)).max() + model.kappa * model.L)
     expected, found, dt = all_pairs(model, x), lf.forces(model, x), 0.1 * model.L / scale
-    moved = nearest(model, lf.simulate(model, initial=x, dt=dt, t_end=dt).positions - x)
+    with ignoring(lf.ResolutionWarning):  # of the bias of so long a step
+        moved = nearest(model, lf.simulate(model, initial=x, dt=dt, t_end=dt).positions - x)
     free = abs(x + dt * expected) < model.L if model.walls else True  # of a reflection
     mesh = lf.forces(model, x, "mesh", cells=12 + seed % 2)
     return {
