@@ -11,6 +11,7 @@ import scipy.io
 
 SIDES = (128, 405)  # a usual grid, and one with ten times the points
 LINEAR = 15  # ten times the points, and the logarithm of sorting them
+ROUNDS = 3  # one time can be a fifth too long
 
 READ = """
 import sys, time
@@ -63,9 +64,10 @@ def test_reading_is_linear(tmp_path, kind):
     costs = []
     for side in SIDES:
         write(tmp_path / "file", kind, side)
-        words = subprocess.check_output([sys.executable, "-c", READ, tmp_path / "file"]).split()
-        assert int(words[0]) == side**2
-        costs.append([float(word) for word in words[1:]])
+        command = [sys.executable, "-c", READ, tmp_path / "file"]
+        runs = np.array([subprocess.check_output(command).split() for _ in range(ROUNDS)], dtype=float)
+        assert (runs[:, 0] == side**2).all()
+        costs.append(runs[:, 1:].min(axis=0))
     (short, small), (long, large) = costs
     print(f"\n{kind}: {small:.0f} and {large:.0f} MB; {short:.2f} and {long:.2f} s, {long / short:.1f} times")
     assert long < LINEAR * short
